@@ -1,0 +1,1 @@
+"""Analyses: each gathers IQ data, calls a fit and names the results."""

@@ -1,0 +1,96 @@
+"""What all the analyses share: gather the data, report, and store only what was found."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from matplotlib.figure import Figure
+from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData, Options
+
+from ..io.sweep import Sweep
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What an analysis made of one sweep.
+
+    Attributes:
+        results: Values by name, the main one first; a ``ufloat`` where there is an error bar.
+        units: The unit of each result that has one.
+        updates: Parameters of the experiment's gate (or of ``measure``) to write to the table.
+        problem: Why the fit cannot be trusted, and what to try. Then nothing is written.
+        notes: What else the user should know, one sentence each.
+        figure: Draws the figure. It is called only if a figure is wanted.
+    """
+
+    results: Mapping[str, Any]
+    units: Mapping[str, str] = field(default_factory=dict)
+    updates: Mapping[str, Any] = field(default_factory=dict)
+    problem: str | None = None
+    notes: tuple[str, ...] = ()
+    figure: Callable[[], Figure] | None = None
+
+    @property
+    def quality(self) -> str:
+        """``"good"`` or ``"bad"``, as Qiskit Experiments rates a result."""
+        return "good" if self.problem is None else "bad"
+
+
+class QuditAnalysis(BaseAnalysis):
+    """An analysis of one qudit's IQ data. A subclass writes :meth:`analyze`."""
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        """Default analysis options.
+
+        Analysis Options:
+            calibrations (QuditCalibrations): The table to write to, if any.
+            auto_update (bool): Whether a good fit is written to the table.
+            group (str): The group of the table to write to.
+            plot (bool): Whether to draw the figure.
+        """
+        options = super()._default_options()
+        options.update_options(calibrations=None, auto_update=True, group="default", plot=True)
+        return options
+
+    @abstractmethod
+    def analyze(self, sweep: Sweep) -> Findings:
+        """Fit the data, and change nothing."""
+
+    def store(self, findings: Findings, data: ExperimentData) -> None:
+        """Write good findings to the table, for the qubit and gate that ``data`` names."""
+        table, gate = self.options.calibrations, data.metadata.get("gate")
+        if table is None or gate is None or not self.options.auto_update or findings.problem:
+            return
+        table.update(
+            data.metadata["physical_qubits"][0],
+            gate,
+            findings.updates,
+            group=self.options.group,
+            exp_id=data.experiment_id,
+        )
+
+    def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
+        findings = self.analyze(Sweep.from_experiment_data(experiment_data))
+        self.store(findings, experiment_data)
+        shared = {
+            "gate": experiment_data.metadata.get("gate"),
+            "problem": findings.problem,
+            "notes": " ".join(findings.notes) or None,
+        }
+        results = [
+            AnalysisResultData(
+                name,
+                value,
+                quality=findings.quality,
+                extra={"unit": findings.units.get(name), **shared},
+            )
+            for name, value in findings.results.items()
+        ]
+        # A composite sets _generate_figures on its children.
+        wanted = getattr(self, "_generate_figures", "always")
+        drawn = wanted == "always" or (wanted == "selective" and findings.problem is not None)
+        return results, [
+            findings.figure()
+        ] if findings.figure and self.options.plot and drawn else []

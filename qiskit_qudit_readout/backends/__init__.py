@@ -1,0 +1,1 @@
+"""Backends that play pulses and return IQ: a base class, the simulator and the adapters."""

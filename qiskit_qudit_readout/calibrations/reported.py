@@ -1,0 +1,66 @@
+"""What a backend says of its qubits, which is all that a calibration may start from."""
+
+import math
+from typing import Any
+
+from qiskit.providers import BackendV2, QubitProperties
+
+FIELDS = (
+    "frequency",
+    "anharmonicity",
+    "amplitude",
+    "duration",
+    "sigma",
+    "beta",
+    "readout_frequency",
+    "readout_amplitude",
+    "readout_duration",
+)
+
+
+class QuditProperties(QubitProperties):
+    """A ``Target``'s qubit properties, with whatever is known of the arguments of ``add_qudit``."""
+
+    def __init__(self, t1: float | None = None, t2: float | None = None, **known: float) -> None:
+        super().__init__(t1=t1, t2=t2)
+        if unknown := set(known) - set(FIELDS):
+            raise TypeError(f"Unknown properties {sorted(unknown)}; choose from {FIELDS}.")
+        for name in FIELDS:
+            setattr(self, name, known.get(name))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The base class is compiled, and would copy only its own three fields.
+        return type(self), (self.t1, self.t2), {name: getattr(self, name) for name in FIELDS}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            setattr(self, name, value)
+
+
+def reported_values(backend: BackendV2, qubit: int) -> dict[str, float]:
+    """The arguments of ``add_qudit`` that ``backend`` reports. What it leaves out is absent."""
+    values = _snapshot_values(backend, qubit)
+    target = backend.target
+    if target.qubit_properties and target.qubit_properties[qubit] is not None:
+        own = {name: getattr(target.qubit_properties[qubit], name, None) for name in FIELDS}
+        values |= {name: value for name, value in own.items() if value is not None}
+    for name, instruction in (("duration", "x"), ("readout_duration", "measure")):
+        properties = target[instruction].get((qubit,)) if instruction in target else None
+        if properties is not None and properties.duration and target.dt:
+            values.setdefault(name, round(properties.duration / target.dt))
+    # Snapshots write 0 for what was not measured.
+    return {name: value for name, value in values.items() if value and math.isfinite(value)}
+
+
+def _snapshot_values(backend: Any, qubit: int) -> dict[str, float]:
+    """What IBM's backends keep beside the ``Target``."""
+    values = {}
+    properties = backend.properties() if hasattr(backend, "properties") else None
+    if properties is not None:
+        known = properties.qubit_property(qubit)
+        values = {name: known[name][0] for name in ("frequency", "anharmonicity") if name in known}
+    if hasattr(backend, "configuration"):
+        ranges = getattr(backend.configuration(), "meas_lo_range", None)
+        if ranges and qubit < len(ranges):
+            values["readout_frequency"] = sum(ranges[qubit]) / 2
+    return values

@@ -1,0 +1,1 @@
+"""Experiments: each builds circuits from the calibration table."""

@@ -1,0 +1,1 @@
+"""Curve fits that say when they have found nothing."""

@@ -1,0 +1,110 @@
+"""IQ data with its swept values: the form in which readers and analyses meet."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from qiskit_experiments.framework import ExperimentData
+
+from .._arrays import BoolArray, ComplexArray, FloatArray
+from ..exceptions import QuditError
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The IQ data of one qudit, point by point, in any order and with any repeats.
+
+    Attributes:
+        iq: For each point, its shots as a complex vector. An averaged point has one entry.
+        coordinates: For each swept quantity, its value at every point: ``frequency`` (Hz),
+            ``amplitude``, ``duration`` (samples), ``state`` (the prepared level) and so on.
+        metadata: What the experiment says of itself, such as its ``transition``.
+    """
+
+    iq: tuple[ComplexArray, ...]
+    coordinates: Mapping[str, FloatArray]
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_experiment_data(cls, data: ExperimentData) -> Self:
+        """Gather the memory, and every number that all the circuits have in their metadata."""
+        points = data.data()
+        if not points:
+            raise QuditError("There is no data to analyse. See whether the job failed.")
+        labels = [point.get("metadata") or {} for point in points]
+        coordinates = {
+            name: np.array([label[name] for label in labels], dtype=float)
+            for name in labels[0]
+            if all(isinstance(label.get(name), Real) for label in labels)
+        }
+        if "label" in coordinates:  # as the stock MultiStateDiscrimination calls it
+            coordinates.setdefault("state", coordinates.pop("label"))
+        return cls(tuple(map(_shots, points)), coordinates, dict(data.metadata))
+
+    def to_experiment_data(self) -> ExperimentData:
+        """The same data as Qiskit Experiments holds it, sharing the memory."""
+        data = ExperimentData()
+        data.metadata.update(self.metadata)
+        data.experiment_type = str(self.metadata.get("experiment_type", "LoadedData"))
+        points: list[Any] = []
+        for index, shots in enumerate(self.iq):
+            memory = np.ascontiguousarray(shots, dtype=complex).view(float).reshape(-1, 1, 2)
+            points.append(
+                {
+                    "memory": memory[0] if self.averaged else memory,
+                    "meas_level": 1,
+                    "meas_return": "avg" if self.averaged else "single",
+                    "shots": len(shots),
+                    "metadata": {name: float(v[index]) for name, v in self.coordinates.items()},
+                }
+            )
+        data.add_data(points)
+        return data
+
+    @property
+    def averaged(self) -> bool:
+        """Whether every point is one value, not single shots."""
+        return max(map(len, self.iq)) == 1
+
+    def values(self, name: str) -> FloatArray:
+        """The coordinate ``name`` or, for data from elsewhere in Qiskit, its ``xval``."""
+        if name in self.coordinates:
+            return self.coordinates[name]
+        if name != "state" and set(self.coordinates) == {"xval"}:
+            return self.coordinates["xval"]
+        found = ", ".join(sorted(self.coordinates)) or "no swept values"
+        raise QuditError(
+            f"This analysis needs the {name} of each point, but the data has {found}. "
+            f"Choose another analysis, or add the {name}."
+        )
+
+    def where(self, keep: BoolArray) -> Self:
+        """The points for which ``keep`` is true."""
+        return type(self)(
+            tuple(shots for shots, kept in zip(self.iq, keep, strict=True) if kept),
+            {name: values[keep] for name, values in self.coordinates.items()},
+            self.metadata,
+        )
+
+    def means(self) -> ComplexArray:
+        """The mean IQ value of each point."""
+        return np.array([shots.mean() for shots in self.iq], dtype=complex)
+
+
+def _shots(point: Mapping[str, Any]) -> ComplexArray:
+    if "memory" not in point or point.get("meas_level") == 2:
+        raise QuditError("The data holds counts, not IQ values. Run with meas_level=1.")
+    memory = np.asarray(point["memory"])
+    if not np.iscomplexobj(memory):
+        memory = np.asarray(memory, dtype=float)
+        if memory.strides[-1] != memory.itemsize:
+            memory = np.ascontiguousarray(memory)
+        memory = memory.view(complex)[..., 0]
+    if memory.shape[-1] != 1:
+        raise QuditError(
+            f"Each circuit measured {memory.shape[-1]} qubits, but this analysis takes one. "
+            "Run one experiment a qubit, inside a QuditParallel."
+        )
+    return memory.reshape(-1)

@@ -1,0 +1,1 @@
+"""The transmon, its resonator and its drive, in NumPy and SciPy only."""

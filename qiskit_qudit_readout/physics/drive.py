@@ -1,0 +1,58 @@
+"""Rabi rates and first estimates of pi amplitudes (Appendices B2 and C).
+
+A *strength* is the 0-1 Rabi frequency, in Hz, that a drive would give on resonance.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from .._arrays import FloatArray
+from .transmon import Transmon
+
+# Between the offset charges at which a level is at its extremes.
+_TYPICAL_NG = 0.25
+
+
+def two_photon_rate(transmon: Transmon, lower: int, strength: ArrayLike) -> FloatArray:
+    """The Rabi frequency from ``lower`` to ``lower + 2``, on resonance.
+
+    For a weak drive it is ``n_j n_{j+1} strength^2 / (2 detuning)``, where ``detuning`` is that of
+    the level in between. The three levels are solved exactly, so it saturates as a real one does.
+    """
+    first, second, detuning = _two_photon_ladder(transmon, lower)
+    total = first**2 + second**2
+    bright_shift = (np.sqrt(detuning**2 + total * np.square(strength)) - detuning) / 2
+    return np.asarray(2 * first * second / total * bright_shift, dtype=float)
+
+
+def two_photon_saturation(transmon: Transmon, lower: int, strength: float) -> float:
+    """The coupling to the level in between over its detuning. The quadratic law ends near 1."""
+    first, second, detuning = _two_photon_ladder(transmon, lower)
+    return float(np.hypot(first, second)) * strength / detuning
+
+
+def pi_strength(
+    transmon: Transmon, transition: tuple[int, int], envelope: FloatArray, dt: float
+) -> float:
+    """The peak strength at which a pulse of this ``envelope`` exchanges two levels.
+
+    Pi amplitudes are in the ratio of these strengths, so one known gate gives all the others.
+    """
+    lower, upper = transition
+    if upper - lower == 1:
+        element = transmon.charge_matrix_elements(upper + 1, _TYPICAL_NG)[lower]
+        return float(0.5 / (element * envelope.sum() * dt))
+    if upper - lower != 2:
+        raise ValueError(f"A pulse joins levels one or two apart; got {transition}.")
+
+    def excess_turns(strength: float) -> float:
+        return float(two_photon_rate(transmon, lower, strength * envelope).sum()) * dt - 0.5
+
+    return float(brentq(excess_turns, 0.0, 1e3 * transmon.frequency, rtol=1e-9))
+
+
+def _two_photon_ladder(transmon: Transmon, lower: int) -> tuple[float, float, float]:
+    first, second = transmon.charge_matrix_elements(lower + 3, _TYPICAL_NG)[lower:]
+    tone = transmon.transition_frequency(lower, lower + 2)
+    return first, second, abs(transmon.transition_frequency(lower, lower + 1) - tone)

@@ -1,0 +1,1 @@
+"""Plotters for Qiskit's visualization framework."""

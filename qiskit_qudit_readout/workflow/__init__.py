@@ -1,0 +1,1 @@
+"""The whole calibration: which experiments share a job, the run folder and the report."""
