@@ -7,7 +7,7 @@ class QuditError(QiskitError, ValueError):
     """A table, file, pulse or backend cannot be used as asked. The message says what to do."""
 
     def __init__(self, message: str) -> None:
-        super().__init__(message)
+        super().__init__(message)  # type: ignore[no-untyped-call]
 
     def __str__(self) -> str:
         # QiskitError would put the message in quotes.

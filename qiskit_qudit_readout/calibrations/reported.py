@@ -18,7 +18,7 @@ FIELDS = (
 )
 
 
-class QuditProperties(QubitProperties):
+class QuditProperties(QubitProperties):  # type: ignore[misc]
     """A ``Target``'s qubit properties, with whatever is known of the arguments of ``add_qudit``."""
 
     def __init__(self, t1: float | None = None, t2: float | None = None, **known: float) -> None:

@@ -1,0 +1,244 @@
+"""The store under the calibration table: rows that only accumulate, safe across threads."""
+
+import math
+import operator
+import threading
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from uncertainties import UFloat
+
+from ..exceptions import QuditError
+from . import storage
+from .rows import Key, Row, Source
+
+Qubits = int | Sequence[int] | None
+
+
+class ParameterHistory:
+    """Every value that a parameter has had, with its time, validity, group and origin."""
+
+    def __init__(self, dt: float) -> None:
+        if dt is None or not 0 < dt < 1e-3:
+            raise QuditError(f"dt is the sample time in seconds, such as backend.dt; got {dt}.")
+        self._dt = float(dt)
+        self._lock = threading.RLock()
+        self._rows: list[Row] = []
+        self._places: dict[Key, list[int]] = {}
+
+    @property
+    def dt(self) -> float:
+        """The sample time in seconds."""
+        return self._dt
+
+    @property
+    def rows(self) -> tuple[Row, ...]:
+        """Every row, in the order in which they were added."""
+        with self._lock:
+            return tuple(self._rows)
+
+    def add_parameter_value(
+        self,
+        value: Any,
+        param: str,
+        qubits: Qubits = None,
+        schedule: str | None = None,
+        *,
+        valid: bool = True,
+        group: str = "default",
+        date_time: datetime | None = None,
+        exp_id: str | None = None,
+    ) -> None:
+        """Add a row. Without ``qubits``, it is the default for qubits that have no value."""
+        when = date_time or datetime.now(UTC)
+        self._append([Row(param, _qubit(qubits), schedule, value, when, valid, group, exp_id)])
+
+    def update(
+        self,
+        qubit: int,
+        schedule: str | None,
+        values: Mapping[str, Any],
+        *,
+        group: str = "default",
+        exp_id: str | None = None,
+        source: Source = "measured",
+    ) -> None:
+        """Add several parameters of one gate, all or none. A ``ufloat`` keeps its error bar."""
+        now = datetime.now(UTC)
+        rows = []
+        for name, value in values.items():
+            std = None
+            if isinstance(value, UFloat):
+                value, std = value.nominal_value, float(value.std_dev)
+                std = std if math.isfinite(std) else None
+            rows.append(
+                Row(name, _qubit(qubit), schedule, value, now, True, group, exp_id, source, std)
+            )
+        self._append(rows)
+
+    def get_parameter_value(
+        self,
+        param: str,
+        qubits: Qubits,
+        schedule: str | None = None,
+        valid_only: bool = True,
+        group: str = "default",
+        cutoff_date: datetime | None = None,
+    ) -> Any:
+        """The newest value in ``group``, up to ``cutoff_date``; an estimate only if no other."""
+        row = self.find(param, qubits, schedule, valid_only, group, cutoff_date)
+        if row is None:
+            where = "" if group == "default" else f" in group {group!r}"
+            when = f" from before {cutoff_date}" if cutoff_date else ""
+            raise QuditError(
+                f"{schedule or 'The qudit'} on qubit {_qubit(qubits)} has no valid {param}"
+                f"{where}{when}. Add it with add_qudit or add_parameter_value."
+            )
+        return row.value
+
+    def find(
+        self,
+        param: str,
+        qubits: Qubits,
+        schedule: str | None = None,
+        valid_only: bool = True,
+        group: str = "default",
+        cutoff_date: datetime | None = None,
+    ) -> Row | None:
+        """The row whose value :meth:`get_parameter_value` gives, or ``None``."""
+        with self._lock:
+            rows = [
+                self._rows[place]
+                for owner in (_qubit(qubits), None)
+                for place in self._places.get((param, owner, schedule), ())
+            ]
+        cutoff = cutoff_date.astimezone(UTC) if cutoff_date else None
+        return _newest(
+            row
+            for row in rows
+            if row.group == group
+            and (row.valid or not valid_only)
+            and (cutoff is None or row.date_time <= cutoff)
+        )
+
+    def invalidate(
+        self, param: str, qubits: Qubits, schedule: str | None = None, group: str = "default"
+    ) -> None:
+        """Mark the current value invalid, which brings back the one before it."""
+        with self._lock:
+            row = self.find(param, qubits, schedule, group=group)
+            if row is None:
+                raise QuditError(f"{schedule} on qubit {qubits} has no valid {param} to withdraw.")
+            self._rows[self._rows.index(row)] = replace(row, valid=False)
+
+    def parameters_table(
+        self,
+        parameters: Sequence[str] | None = None,
+        qubit_list: Sequence[Qubits] | None = None,
+        schedules: Sequence[str | None] | None = None,
+        most_recent_only: bool = False,
+        group: str | None = None,
+    ) -> dict[str, list[Any]]:
+        """The rows, for ``pandas.DataFrame(**table)``; with ``most_recent_only``, those in use."""
+        qubits = None if qubit_list is None else [_qubit(entry) for entry in qubit_list]
+        data = [
+            {name: getattr(row, name, None) for name in _COLUMNS}
+            | {"qubits": () if row.qubit is None else (row.qubit,)}
+            for row in (self.current() if most_recent_only else self.rows)
+            if (parameters is None or row.parameter in parameters)
+            and (qubits is None or row.qubit in qubits)
+            and (schedules is None or row.schedule in schedules)
+            and group in (None, row.group)
+        ]
+        return {"data": data, "columns": list(_COLUMNS)}
+
+    def current(self) -> list[Row]:
+        """The valid row in use for each parameter, gate, qubit and group."""
+        rivals: dict[tuple[Key, str], list[Row]] = {}
+        for row in self.rows:
+            if row.valid:
+                rivals.setdefault((row.key, row.group), []).append(row)
+        return [row for row in map(_newest, rivals.values()) if row is not None]
+
+    def merge(self, other: "ParameterHistory") -> None:
+        """Take in the rows of ``other`` that this table lacks."""
+        if not math.isclose(self.dt, other.dt):
+            raise QuditError(f"Tables with dt {self.dt:g} and {other.dt:g} cannot be merged.")
+        theirs = other.rows
+        with self._lock:
+            merged = storage.merge(self._rows, theirs)
+            self._rows, self._places = [], {}
+            self._append(merged)
+
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the table atomically, as JSON.
+
+        Rows that the file has gained since it was loaded stay in it. A file that holds an
+        unrelated table, or anything else, is replaced only with ``overwrite``.
+        """
+        storage.write(Path(path), self.dt, self.rows, overwrite=overwrite)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """Read a table that :meth:`save` wrote."""
+        return cls._from_rows(*storage.read(Path(path)))
+
+    @classmethod
+    def _from_rows(cls, dt: float, rows: Iterable[Row]) -> Self:
+        table = cls(dt)
+        table._append(rows)
+        return table
+
+    def _append(self, rows: Iterable[Row]) -> None:
+        with self._lock:
+            for row in rows:
+                self._places.setdefault(row.key, []).append(len(self._rows))
+                self._rows.append(row)
+
+    def __json_encode__(self) -> dict[str, Any]:
+        return storage.encode(self.dt, self.rows)
+
+    @classmethod
+    def __json_decode__(cls, value: dict[str, Any]) -> Self:
+        return cls._from_rows(*storage.decode(value, "The encoded table"))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A lock cannot be copied.
+        return self._from_rows, (self.dt, self.rows)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.__json_encode__() == other.__json_encode__()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} with {len(self._rows)} rows, dt={self.dt:.4g}>"
+
+
+_COLUMNS = (
+    *("parameter", "qubits", "schedule", "value", "std"),
+    *("source", "group", "valid", "date_time", "exp_id"),
+)
+
+
+def _newest(rows: Iterable[Row]) -> Row | None:
+    """A qubit's own row beats a default, and a real value an estimate; of equals, the last."""
+    return max(
+        reversed(list(rows)),
+        key=lambda row: (row.qubit is not None, row.source != "estimate", row.date_time),
+        default=None,
+    )
+
+
+def _qubit(qubits: Qubits) -> int | None:
+    try:
+        if qubits is None or isinstance(qubits, Iterable):
+            (only,) = list(() if qubits is None else qubits) or [None]
+            return None if only is None else operator.index(only)
+        return operator.index(qubits)
+    except (TypeError, ValueError) as error:
+        raise QuditError(
+            f"A value belongs to one qubit, as in 0 or (0,); got {qubits!r}."
+        ) from error
