@@ -1,0 +1,152 @@
+"""What the name of a column, array or axis says: its role, its unit and its qubit."""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import FloatArray
+from ..exceptions import QuditError
+from . import limits
+
+# The first role with a word in the name wins: "iq_real" is I, and "qubit_state" a state.
+_WORDS = {
+    "reim": "reim",
+    "i": "i re real inphase",
+    "q": "q im imag imaginary quadrature",
+    "phase": "phase phases angle arg",
+    "magnitude": "magnitude magnitudes mag magn abs",
+    "frequency": "frequency frequencies freq freqs detuning detunings",
+    "amplitude": "amplitude amplitudes amp amps ampl",
+    "duration": "duration durations",
+    "iq": "iq s21 s11 memory",
+    "signal": "signal population probability",
+    "state": "state states level levels label labels prepared prep",
+    "shot": "shot shots loop loops rep reps repetition repetitions index idx sample samples",
+    "qubit": "qubit qubits qudit qudits",
+}
+# A column that describes another, such as "i_std", has no role of its own.
+_DERIVED = {"std", "err", "error", "stderr", "sigma", "var", "fit", "assigned", "predicted"}
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
+_VOLTS = {f"{prefix}v": scale for prefix, scale in _PREFIXES.items()}
+_SCALES = {
+    # Nobody sweeps a transmon in millihertz, so "mhz" is MHz in any case.
+    "frequency": {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "rad/s": 0.5 / np.pi},
+    "phase": dict.fromkeys(["rad", "radian", "radians"], 1.0)
+    | dict.fromkeys(["deg", "degree", "degrees", "°"], np.pi / 180),
+    "amplitude": _VOLTS | {"%": 0.01},
+    "duration": {"dt": 1.0, "samples": 1.0},
+}
+_DECIBELS = {"db", "dbm", "dbv", "dbfs"}
+_UNITS = (
+    {unit for scales in _SCALES.values() for unit in scales} | _DECIBELS | {"s", "ms", "us", "ns"}
+)
+_NO_UNIT = re.compile(r"|na|n/a|none|1|-|a\.? ?u\.?|arb.*|adc.*|dac.*|counts?|norm.*|rel.*|fs")
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]\s*$|/\s*([^/]*)$")
+_QUBIT = re.compile(r"(?:qubit|qudit|qb|q)[ _]?(\d{1,6})(?!\d)")
+_LETTERS = {"g": 0, "e": 1, "f": 2, "h": 3, "ground": 0, "excited": 1}
+
+
+def fold(text: object) -> str:
+    """The text without regard to case, width or outer spaces."""
+    return unicodedata.normalize("NFKC", str(text)).casefold().strip()
+
+
+def _words(name: str) -> list[str]:
+    name = re.sub(r"(?i)in[ _-]?phase", "inphase", name)
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", name)
+    name = re.sub(r"(?<=[a-z]{3})q\d+$", "", fold(name))  # "ro_amplitudesq13"
+    return re.findall(r"s[12]1|[^\W\d_]+|\d+|[%°]", name)
+
+
+def role_of(name: str) -> str | None:
+    """What a field of this name holds, or None if the name does not say."""
+    words = _words(name)
+    if len([word for word in words if not word.isdigit()]) > 1:  # "freq_q0" is no Q
+        words = _words(_QUBIT.sub(" ", fold(name))) if _QUBIT.search(fold(name)) else words
+    if _DERIVED.intersection(words):
+        return None
+    if {"i", "q"} <= set(words):
+        return "iq"
+    for role, known in _WORDS.items():
+        if set(known.split()).intersection(words):
+            return role
+    if unit_of(name) in _SCALES["frequency"] and words[:1] == ["f"]:
+        return "frequency"
+    return None
+
+
+def unit_of(name: str) -> str | None:
+    """The unit in ``f (GHz)``, ``f [GHz]``, ``f/GHz`` or ``f_ghz``."""
+    name = fold(name)
+    if name.rstrip(")]").endswith("rad/s"):
+        return "rad/s"
+    if match := _BRACKETS.search(name):
+        inside = (match[1] or match[2] or "").strip().removeprefix("in ")
+        if inside not in ("i", "q", "iq", "s21", "s11"):  # "abs(S21)"
+            return inside
+    return next((word for word in reversed(_words(name)) if word in _UNITS), None)
+
+
+def stated(unit: str | None) -> bool:
+    """Whether this is a unit, and not a way of saying that there is none."""
+    return unit is not None and not _NO_UNIT.fullmatch(fold(unit))
+
+
+def to_base_unit(values: NDArray[Any], role: str, unit: str | None) -> NDArray[Any]:
+    """The values in Hz, radians, samples or volts."""
+    if not stated(unit) or role == "state":
+        return values
+    key = fold(unit)
+    if key in _DECIBELS and role in ("magnitude", "amplitude"):
+        with np.errstate(over="ignore"):
+            return np.asarray(10 ** (values / 20))
+    scales = _SCALES.get(role, _VOLTS)
+    if key in scales:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return values if scales[key] == 1 else values * scales[key]
+    if role in ("frequency", "phase", "duration"):
+        raise QuditError(
+            f"The unit of the {role}, {unit!r}, is not one of {', '.join(scales)}. "
+            f"Name it with --unit {role}=UNIT."
+        )
+    return values  # No fit depends on the scale of the signal.
+
+
+def qubit_of(name: object) -> str:
+    """One spelling for a qubit: 13, ``"Q13"``, ``"yq13"`` and ``"qubit 13"`` are ``"q13"``."""
+    text = fold(name)
+    if match := re.fullmatch(r"(\d{1,6})(?:\.0*)?", text) or _QUBIT.search(text):
+        return f"q{int(match[1])}"
+    return text
+
+
+def names_qubit(name: str) -> bool:
+    """Whether a field's name says which qubit it is of."""
+    return _QUBIT.search(fold(name)) is not None
+
+
+def level_of(label: object) -> int | None:
+    """The level that ``2``, ``2.0``, ``"f"``, ``"|2>"`` or ``"state 2"`` stands for."""
+    text = fold(label.decode("latin-1") if isinstance(label, bytes) else label)
+    text = re.sub(r"^(?:state|level)|[\s_|>⟩〉']", "", text)
+    if match := re.fullmatch(r"\+?(\d{1,9})(?:[.,]0*)?", text):
+        return int(match[1])
+    if re.fullmatch(r"\d[.,]0*e[+-]?0+|\d[.,]\d0*e\+?0*1", text):  # as np.savetxt writes it
+        return int(float(text.replace(",", ".")))
+    return _LETTERS.get(text)
+
+
+def levels_of(labels: NDArray[Any]) -> FloatArray:
+    """The prepared level for each label."""
+    distinct, where = np.unique(labels, return_inverse=True)
+    levels = []
+    for label in distinct.tolist():
+        level = level_of(label)
+        if level is None:
+            raise QuditError(f"{label!r} is not a state. Use 0, 1, 2, ... or g, e, f, h.")
+        limits.require_at_most(level + 1, limits.LEVELS, "levels")
+        levels.append(level)
+    return np.array(levels, dtype=float)[where].reshape(labels.shape)
