@@ -30,7 +30,11 @@ _EXPORTS = {
     "analysis.readout_sweep": ["ReadoutSweepAnalysis"],
     "experiments.spectroscopy": ["QuditSpectroscopy", "TwoPhotonSpectroscopy"],
     "experiments.rabi": ["QuditRabi", "QuadraticRabi"],
-    "experiments.readout_sweep": ["ReadoutFrequencySweep"],
+    "experiments.readout_sweep": [
+        "ReadoutFrequencySweep",
+        "ReadoutAmplitudeSweep",
+        "ReadoutDurationSweep",
+    ],
     "experiments.composite": ["QuditBatch", "QuditParallel"],
     "analysis.resonator": ["ResonatorAnalysis"],
     "analysis.discriminator": ["CloudDiscriminator"],

@@ -22,7 +22,7 @@ Qubits = int | Sequence[int] | None
 class ParameterHistory:
     """Every value that a parameter has had, with its time, validity, group and origin."""
 
-    def __init__(self, dt: float) -> None:
+    def __init__(self, dt: float | None) -> None:
         if dt is None or not 0 < dt < 1e-3:
             raise QuditError(f"dt is the sample time in seconds, such as backend.dt; got {dt}.")
         self._dt = float(dt)
@@ -234,10 +234,9 @@ def _newest(rows: Iterable[Row]) -> Row | None:
 
 def _qubit(qubits: Qubits) -> int | None:
     try:
-        if qubits is None or isinstance(qubits, Iterable):
-            (only,) = list(() if qubits is None else qubits) or [None]
-            return None if only is None else operator.index(only)
-        return operator.index(qubits)
+        if isinstance(qubits, Iterable):
+            (qubits,) = [*qubits] if len(qubits) else (None,)
+        return None if qubits is None else operator.index(qubits)
     except (TypeError, ValueError) as error:
         raise QuditError(
             f"A value belongs to one qubit, as in 0 or (0,); got {qubits!r}."

@@ -81,7 +81,8 @@ class Row:
         if isinstance(value, dict):
             value = np.asarray(value["real"], float) + 1j * np.asarray(value["imag"], float)
         when = datetime.fromisoformat(fields["date_time"])
-        return cls(**fields | {"value": value, "date_time": when})
+        decoded: dict[str, Any] = fields | {"value": value, "date_time": when}
+        return cls(**decoded)
 
     def _checked_value(self) -> Any:
         what = f"The {self.parameter} of {self.schedule or 'the qudit'} on qubit {self.qubit}"

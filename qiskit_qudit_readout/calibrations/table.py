@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -168,12 +169,22 @@ class QuditCalibrations(ParameterHistory):
             raise QuditError(f"Qubit {qubit}: {error}") from error
 
     def drive(
-        self, qubit: int, gate: str, angle: float = math.pi, *, group: str = "default"
+        self,
+        qubit: int,
+        gate: str,
+        angle: float = math.pi,
+        *,
+        group: str = "default",
+        given: Mapping[str, float] | None = None,
     ) -> Drive:
-        """The pulse that plays ``gate``, or a rotation by ``angle`` between its two levels."""
+        """The pulse that plays ``gate``, or a rotation by ``angle`` between its two levels.
+
+        A frequency or amplitude that is ``given`` takes the place of the table's.
+        """
         lower, upper = _transition(gate)
         frequency, amplitude, duration, sigma = (
-            self._require(name, qubit, gate, group) for name in _PULSE
+            given[name] if given and name in given else self._require(name, qubit, gate, group)
+            for name in _PULSE
         )
         beta, phase = (
             row.value if (row := self.lookup(name, qubit, gate, group)) else 0.0

@@ -40,7 +40,7 @@ class ApplyQuditCalibrations(TransformationPass):
         *,
         group: str = "default",
     ) -> None:
-        super().__init__()
+        super().__init__()  # type: ignore[no-untyped-call]
         self._table = calibrations
         self._qubits = None if qubits is None else tuple(qubits)
         self._group = group

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from .._arrays import FloatArray
+from .._arrays import ComplexArray, FloatArray
 from .transmon import Transmon
 
 # Between the offset charges at which a level is at its extremes.
@@ -50,6 +50,42 @@ def pi_strength(
         return float(two_photon_rate(transmon, lower, strength * envelope).sum()) * dt - 0.5
 
     return float(brentq(excess_turns, 0.0, 1e3 * transmon.frequency, rtol=1e-9))
+
+
+def linewidth(envelope: FloatArray, photons: int, dt: float) -> float:
+    """The standard deviation, in Hz a photon, of the nearly Gaussian line that a pi pulse sees."""
+    weights = envelope**photons
+    times = (np.arange(envelope.size) - (envelope.size - 1) / 2) * dt
+    spread = float(np.sqrt(np.average(times**2, weights=weights))) or dt
+    return 1 / (2**1.5 * np.pi * spread * photons)
+
+
+def stark_shift(
+    transmon: Transmon, transition: tuple[int, int], shape: ComplexArray, dt: float
+) -> float:
+    """How far above the undriven line, in Hz a photon, a pi pulse of this shape works best.
+
+    The shifts of a two-photon pulse nearly cancel, which perturbation theory gets wrong, so this
+    integrates the pulse, with two levels above the upper one.
+    """
+    lower, upper = transition
+    levels = upper + 3
+    energies = transmon.energies(levels, _TYPICAL_NG)
+    line = (energies[upper] - energies[lower]) / (upper - lower)
+    raising = np.diag(transmon.charge_matrix_elements(levels, _TYPICAL_NG), -1)
+    strength = pi_strength(transmon, transition, shape.real, dt)
+    coupling = strength / 2 * shape[:, None, None] * raising
+    offsets = linewidth(shape.real, upper - lower, dt) * np.array([-0.3, 0.0, 0.3])
+    frames = (energies - (line + offsets[:, None]) * np.arange(levels))[..., None] * np.eye(levels)
+    values, vectors = np.linalg.eigh((coupling + coupling.conj().swapaxes(1, 2))[:, None] + frames)
+    steps = (
+        vectors * np.exp(-2j * np.pi * dt * values)[..., None, :] @ vectors.conj().swapaxes(2, 3)
+    )
+    state = np.eye(levels, dtype=complex)[:, [lower]]
+    for step in steps:
+        state = step @ state
+    curvature, slope, _ = np.polyfit(offsets, np.log(np.abs(state[:, upper, 0])), 2)
+    return float(-slope / (2 * curvature))
 
 
 def _two_photon_ladder(transmon: Transmon, lower: int) -> tuple[float, float, float]:

@@ -1,0 +1,247 @@
+"""What all the experiments share: the table, IQ data, and checks before any job is sent."""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Delay, Measure
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
+from qiskit.providers import Backend, BackendV2
+from qiskit_experiments.framework import (
+    BaseAnalysis,
+    BaseExperiment,
+    ExperimentData,
+    MeasLevel,
+    MeasReturnType,
+    Options,
+)
+
+from ..calibrations.routes import is_estimated, preparation
+from ..calibrations.table import QuditCalibrations
+from ..circuit.limits import Limits
+from ..circuit.pulses import DRIVE, TONE, Drive, Tone
+from ..exceptions import QuditError
+
+_LOG = logging.getLogger(__name__)
+
+DEFAULT_SHOTS = 2000
+
+
+class IQExperiment(BaseExperiment):
+    """An experiment that asks for single-shot IQ data, through ``backend.run``.
+
+    Left to itself, Qiskit Experiments sends a local backend's circuits to Aer, which knows no
+    pulses.
+    """
+
+    @classmethod
+    def _default_run_options(cls) -> Options:
+        options = super()._default_run_options()
+        options.update_options(
+            meas_level=MeasLevel.KERNELED, meas_return=MeasReturnType.SINGLE, shots=DEFAULT_SHOTS
+        )
+        return options
+
+    def run(
+        self,
+        backend: Backend | None = None,
+        sampler: BaseSamplerV2 | None = None,
+        analysis: Any = "default",
+        timeout: float | None = None,
+        backend_run: bool | None = None,
+        **run_options: Any,
+    ) -> ExperimentData:
+        """Run with ``backend.run`` or, if one is given, with ``sampler``."""
+        if isinstance(sampler, BackendSamplerV2):
+            # The framework hands a sampler only the shots, and it would return counts.
+            ours = {**self.run_options, **run_options}
+            wanted = {name: ours[name] for name in ("meas_level", "meas_return")}
+            options = asdict(sampler.options)
+            options["run_options"] = wanted | (options["run_options"] or {})
+            sampler = BackendSamplerV2(backend=sampler.backend, options=options)
+        if backend_run is None:
+            backend_run = sampler is None
+        return super().run(backend, sampler, analysis, timeout, backend_run, **run_options)
+
+
+class QuditExperiment(IQExperiment):
+    """An experiment whose pulses come from a table, to which its analysis writes back.
+
+    Args:
+        physical_qubits: The qudits to run on.
+        calibrations: The table.
+        analysis: The analysis, which is given the table.
+        backend: Any backend whose ``Target`` lists ``qudit_drive`` and ``readout_tone``.
+        auto_update: Whether a good fit is written to the table.
+        group: The group of the table to read and write.
+    """
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        calibrations: QuditCalibrations,
+        analysis: BaseAnalysis,
+        backend: Backend | None = None,
+        *,
+        auto_update: bool = True,
+        group: str = "default",
+    ) -> None:
+        if not isinstance(calibrations, QuditCalibrations):
+            raise QuditError(
+                f"The second argument is the QuditCalibrations; got {type(calibrations).__name__}."
+            )
+        if not isinstance(physical_qubits, Iterable):
+            raise QuditError(f"Give the qubits as a list, as in [{physical_qubits}].")
+        self._calibrations = calibrations
+        self._group = group
+        analysis.set_options(calibrations=calibrations, auto_update=auto_update, group=group)
+        qubits = [int(qubit) for qubit in physical_qubits]
+        super().__init__(qubits, analysis=analysis, backend=backend, backend_run=True)
+
+    @classmethod
+    def _default_experiment_options(cls) -> Options:
+        """Default experiment options.
+
+        Experiment Options:
+            avoid_gates (list[str]): Gates that must not be used to prepare a level.
+        """
+        options = super()._default_experiment_options()
+        options.avoid_gates = []
+        return options
+
+    @property
+    def calibrations(self) -> QuditCalibrations:
+        """The table."""
+        return self._calibrations
+
+    def checked_circuits(self) -> list[QuantumCircuit]:
+        """The circuits, once it is sure that the backend can play every pulse in them."""
+        circuits = self.circuits()
+        limits = self._limits
+        seen = set()
+        for circuit in circuits:
+            for item in circuit.data:
+                if item.name == "delay" and self.backend is not None:
+                    require_instructions(self.backend, self.physical_qubits, ["delay"])
+                if item.name in (DRIVE, TONE) and (key := (*item.qubits, *item.params)) not in seen:
+                    seen.add(key)
+                    kind = Drive if item.name == DRIVE else Tone
+                    qubit = self.physical_qubits[circuit.find_bit(item.qubits[0]).index]
+                    limits.check(kind.from_instruction(item.operation), qubit)
+        return circuits
+
+    @property
+    def _limits(self) -> Limits:
+        return Limits.of(self.backend)
+
+    @property
+    def _qubit(self) -> int:
+        if self.num_qubits != 1:
+            raise QuditError(
+                f"{self.experiment_type} takes one qudit; got {self.physical_qubits}. "
+                "Make one for each, and put them in a QuditParallel."
+            )
+        return self.physical_qubits[0]
+
+    def _set_given_options(self, **options: Any) -> None:
+        """Set those experiment options that the caller did not leave at ``None``."""
+        self.set_experiment_options(**{k: v for k, v in options.items() if v is not None})
+
+    def _prepare(self, level: int, needed_by: str) -> list[Drive]:
+        """The pulses that take the ground state to ``level``."""
+        table, qubit, group = self._calibrations, self._qubit, self._group
+        avoid = self.experiment_options.avoid_gates
+        route = preparation(table, qubit, level, group=group, avoid=avoid, needed_by=needed_by)
+        if estimated := [gate for gate in route if is_estimated(table, qubit, gate, group)]:
+            message = (
+                "%s prepares level %d of qubit %d with %s, of which there is only an estimate."
+            )
+            _LOG.warning(message, needed_by, level, qubit, " and ".join(estimated))
+        return [table.drive(qubit, gate, group=group) for gate in route]
+
+    def _tone(self) -> Tone:
+        return self._calibrations.tone(self._qubit, group=self._group)
+
+    def _sequences(
+        self, points: Iterable[tuple[Sequence[Drive | int], Tone, Mapping[str, Any]]]
+    ) -> list[QuantumCircuit]:
+        """A circuit for each point: its pulses and waits (in samples), its tone, its metadata."""
+        blank = QuantumCircuit(1, 1, name=self.experiment_type)
+        qubits, limits = tuple(blank.qubits), self._limits
+        grid = math.lcm(limits.pulse_alignment, limits.acquire_alignment)
+        measure = CircuitInstruction(Measure(), qubits, tuple(blank.clbits))
+        played: dict[Drive | Tone | int, list[CircuitInstruction]] = {0: []}
+
+        def play(step: Drive | Tone | int) -> list[CircuitInstruction]:
+            if step not in played:
+                operation = Delay(step) if isinstance(step, int) else step.instruction()
+                padding = -step.duration % grid if isinstance(step, Drive) else 0
+                played[step] = [CircuitInstruction(operation, qubits), *play(padding)]
+            return played[step]
+
+        circuits = []
+        for steps, tone, metadata in points:
+            circuit = blank.copy_empty_like()
+            for item in (*(item for step in steps for item in play(step)), *play(tone), measure):
+                circuit._append(item)
+            circuit.metadata = dict(metadata)
+            circuits.append(circuit)
+        return circuits
+
+    def _finalize(self) -> None:
+        if self.run_options.meas_level != MeasLevel.KERNELED:
+            raise QuditError(
+                f"{self.experiment_type} needs IQ data, not counts. Use QuditBatch or "
+                "QuditParallel, or run a stock composite as composite.run(backend_run=True, "
+                f'meas_level=1, meas_return="single", shots={DEFAULT_SHOTS}).'
+            )
+        if self.backend is not None:
+            require_backend(self.backend, self.physical_qubits, self._calibrations)
+
+    def _transpiled_circuits(self) -> list[QuantumCircuit]:
+        # The circuits are in the backend's own instructions already, and need only their qubits.
+        blank = QuantumCircuit(max(self.physical_qubits) + 1)
+        placed = []
+        for circuit in self.checked_circuits():
+            wide = blank.copy_empty_like(name=circuit.name)
+            wide.add_bits(circuit.clbits)
+            for register in circuit.cregs:
+                wide.add_register(register)
+            wide.compose(circuit, self.physical_qubits, inplace=True, copy=False)
+            wide.metadata = circuit.metadata
+            placed.append(wide)
+        return placed
+
+    def _metadata(self) -> dict[str, Any]:
+        return super()._metadata() | {"dt": self._calibrations.dt}
+
+
+def require_backend(backend: Backend, qubits: Sequence[int], table: QuditCalibrations) -> None:
+    """Raise :class:`.QuditError` unless ``backend`` plays the table's pulses on these qubits."""
+    require_instructions(backend, qubits, [DRIVE, TONE, "measure"])
+    dt = backend.target.dt if isinstance(backend, BackendV2) else None
+    if dt is not None and not math.isclose(dt, table.dt, rel_tol=1e-3):
+        raise QuditError(
+            f"The table counts samples of {table.dt:.4g} s, but the backend's dt is {dt:.4g} s. "
+            "Use a table made with QuditCalibrations(dt=backend.dt)."
+        )
+
+
+def require_instructions(backend: Backend, qubits: Sequence[int], names: Sequence[str]) -> None:
+    """Raise :class:`.QuditError` unless the backend's ``Target`` lists ``names`` on ``qubits``."""
+    if not isinstance(backend, BackendV2):
+        raise QuditError(f"The backend must be a BackendV2; got {type(backend).__name__}.")
+    for qubit in qubits:
+        if not 0 <= qubit < backend.num_qubits:
+            raise QuditError(
+                f"{backend.name} has no qubit {qubit}; choose from 0 to {backend.num_qubits - 1}."
+            )
+        if missing := [n for n in names if not backend.target.instruction_supported(n, (qubit,))]:
+            raise QuditError(
+                f"{backend.name} has no {' or '.join(missing)} instruction on qubit {qubit}. "
+                "Connect your hardware through a PulseBackend, or simulate it with "
+                "TransmonSimulator.from_backend(backend)."
+            )

@@ -1,0 +1,181 @@
+"""Find the readout tone that best tells the levels apart."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
+from qiskit.providers import Backend
+from qiskit_experiments.framework import Options
+
+from ..analysis.readout_sweep import ReadoutSweepAnalysis
+from ..calibrations.table import QuditCalibrations
+from ..circuit.pulses import Tone
+from .levels import LevelsExperiment
+from .sweeps import swept
+
+
+class _ReadoutSweep(LevelsExperiment):
+    """Prepare every level in turn for each tone, so that a slow drift affects all alike."""
+
+    _analysis_class = ReadoutSweepAnalysis
+
+    @abstractmethod
+    def _tones(self, current: Tone) -> list[tuple[float, Tone]]:
+        """Each swept value with its tone."""
+
+    def circuits(self) -> list[QuantumCircuit]:
+        """One circuit for each tone and level."""
+        preparations = self._preparations()
+        return self._sequences(
+            (pulses, tone, {**vars(tone), "state": level, "xval": value})
+            for value, tone in self._tones(self._tone())
+            for level, pulses in enumerate(preparations)
+        )
+
+    def _metadata(self) -> dict[str, Any]:
+        return super()._metadata() | {
+            "gate": "measure",
+            "default_frequency": self._tone().frequency,
+        }
+
+
+class ReadoutFrequencySweep(_ReadoutSweep):
+    """Measure every level's IQ cloud against the frequency of the readout tone.
+
+    .. code-block:: text
+
+        q: ── prepare level ── readout_tone(frequency) ── measure
+
+    Args:
+        physical_qubits: The qudit, as a list of one.
+        calibrations: The table.
+        levels: How many levels, from the ground state up.
+        backend: The backend.
+        frequencies: The frequencies to sweep, in Hz; by default, ``span`` around the table's.
+        auto_update: Whether a good fit is written to the table.
+        group: The group of the table to read and write.
+    """
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        calibrations: QuditCalibrations,
+        levels: int = 4,
+        backend: Backend | None = None,
+        *,
+        frequencies: ArrayLike | None = None,
+        auto_update: bool = True,
+        group: str = "default",
+    ) -> None:
+        super().__init__(
+            physical_qubits, calibrations, levels, backend, auto_update=auto_update, group=group
+        )
+        self._set_given_options(frequencies=frequencies)
+
+    @classmethod
+    def _default_experiment_options(cls) -> Options:
+        """Default experiment options.
+
+        Experiment Options:
+            frequencies (list[float]): The frequencies to sweep, in Hz.
+            span (float): The full width of the default sweep, in Hz.
+            points (int): How many frequencies the default sweep has.
+        """
+        options = super()._default_experiment_options()
+        options.update_options(frequencies=None, span=12e6, points=101)
+        return options
+
+    def _tones(self, current: Tone) -> list[tuple[float, Tone]]:
+        options = self.experiment_options
+        values = options.frequencies
+        if values is None:
+            values = current.frequency + options.span * np.linspace(-0.5, 0.5, options.points)
+        return [(f, replace(current, frequency=f)) for f in swept("frequencies", values, above=1e6)]
+
+
+class ReadoutAmplitudeSweep(_ReadoutSweep):
+    """:class:`ReadoutFrequencySweep` for the tone's amplitude.
+
+    Without ``amplitudes``, it runs from a quarter of the table's amplitude to twice it.
+    """
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        calibrations: QuditCalibrations,
+        levels: int = 4,
+        backend: Backend | None = None,
+        *,
+        amplitudes: ArrayLike | None = None,
+        auto_update: bool = True,
+        group: str = "default",
+    ) -> None:
+        super().__init__(
+            physical_qubits, calibrations, levels, backend, auto_update=auto_update, group=group
+        )
+        self._set_given_options(amplitudes=amplitudes)
+
+    @classmethod
+    def _default_experiment_options(cls) -> Options:
+        """Default experiment options.
+
+        Experiment Options:
+            amplitudes (list[float]): The amplitudes to sweep.
+        """
+        options = super()._default_experiment_options()
+        options.amplitudes = None
+        return options
+
+    def _tones(self, current: Tone) -> list[tuple[float, Tone]]:
+        values = self.experiment_options.amplitudes
+        if values is None:
+            wanted = current.peak * np.linspace(0.25, 2, 15)
+            values = np.unique(np.minimum(wanted, self._limits.max_amplitude))
+        return [(a, replace(current, amplitude=a)) for a in swept("amplitudes", values, above=0)]
+
+
+class ReadoutDurationSweep(_ReadoutSweep):
+    """:class:`ReadoutFrequencySweep` for the tone's length, which trades overlap against decay.
+
+    Without ``durations`` (in samples), it runs from a quarter of the table's to four times it.
+    """
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        calibrations: QuditCalibrations,
+        levels: int = 4,
+        backend: Backend | None = None,
+        *,
+        durations: ArrayLike | None = None,
+        auto_update: bool = True,
+        group: str = "default",
+    ) -> None:
+        super().__init__(
+            physical_qubits, calibrations, levels, backend, auto_update=auto_update, group=group
+        )
+        self._set_given_options(durations=durations)
+
+    @classmethod
+    def _default_experiment_options(cls) -> Options:
+        """Default experiment options.
+
+        Experiment Options:
+            durations (list[int]): The lengths to sweep, in samples.
+        """
+        options = super()._default_experiment_options()
+        options.durations = None
+        return options
+
+    def _tones(self, current: Tone) -> list[tuple[float, Tone]]:
+        values = self.experiment_options.durations
+        if values is None:
+            wanted = current.duration * np.geomspace(0.25, 4, 13)
+            values = sorted({self._limits.round(samples) for samples in wanted})
+        # A fraction of a sample is kept, for the check on the circuits to refuse.
+        lengths: list[Any] = [t if t % 1 else int(t) for t in swept("durations", values, above=0)]
+        return [(length, replace(current, duration=length)) for length in lengths]

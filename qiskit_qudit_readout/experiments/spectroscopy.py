@@ -1,0 +1,106 @@
+"""Find a transition's frequency."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
+from qiskit.providers import Backend
+from qiskit_experiments.framework import Options
+
+from ..analysis.spectroscopy import SpectroscopyAnalysis
+from ..calibrations.table import QuditCalibrations
+from .sweeps import swept
+from .transition import TransitionExperiment
+
+# How far off a stale table may be, in Hz, for each level climbed.
+_DRIFT = 2e6
+_POINTS_A_LINEWIDTH = 6
+_MAX_POINTS = 201
+
+
+class QuditSpectroscopy(TransitionExperiment):
+    """Sweep the frequency of a pi pulse between neighbouring levels.
+
+    .. code-block:: text
+
+        q: ── prepare lower ── drive(frequency) ── undo ── measure
+
+    The probe is the gate's own pulse, so the line includes that pulse's Stark shift. By default the
+    sweep covers three linewidths on either side of wherever charge dispersion or a few MHz of drift
+    could have put the line.
+
+    Args:
+        physical_qubits: The qudit, as a list of one.
+        calibrations: The table.
+        transition: The lower and the upper level.
+        backend: The backend.
+        frequencies: The frequencies to sweep, in Hz.
+        auto_update: Whether a good fit is written to the table.
+        group: The group of the table to read and write.
+    """
+
+    _analysis_class = SpectroscopyAnalysis
+    _photons = (1,)
+    _counterpart = "TwoPhotonSpectroscopy"
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        calibrations: QuditCalibrations,
+        transition: Sequence[int] | None = None,
+        backend: Backend | None = None,
+        *,
+        frequencies: ArrayLike | None = None,
+        auto_update: bool = True,
+        group: str = "default",
+    ) -> None:
+        super().__init__(
+            physical_qubits, calibrations, transition, backend, auto_update=auto_update, group=group
+        )
+        self._set_given_options(frequencies=frequencies)
+
+    @classmethod
+    def _default_experiment_options(cls) -> Options:
+        """Default experiment options.
+
+        Experiment Options:
+            frequencies (list[float]): The frequencies to sweep, in Hz a photon.
+        """
+        options = super()._default_experiment_options()
+        options.frequencies = None
+        return options
+
+    def circuits(self) -> list[QuantumCircuit]:
+        """One circuit a frequency."""
+        frequencies = self._frequencies()
+        pulse = self._pulse(frequency=frequencies[0])
+        return self._probes(
+            ([replace(pulse, frequency=f)], {"frequency": f, "xval": f}) for f in frequencies
+        )
+
+    def _frequencies(self) -> list[float]:
+        if self.experiment_options.frequencies is not None:
+            return swept("frequencies", self.experiment_options.frequencies, above=1e6)
+        width = self._linewidth()
+        reach = 3 * width + self._charge_split() / 2 + _DRIFT * self._transition[1]
+        points = min(2 * math.ceil(_POINTS_A_LINEWIDTH * reach / width) + 1, _MAX_POINTS)
+        return swept("frequencies", self._pulse().frequency + np.linspace(-reach, reach, points))
+
+    def _metadata(self) -> dict[str, Any]:
+        row = self._calibrations.lookup("frequency", self._qubit, self.gate, self._group)
+        return super()._metadata() | {
+            "expected_frequency": row.value if row else float(np.mean(self._frequencies())),
+            "expected_linewidth": self._linewidth(),
+            "charge_split": self._charge_split(),
+        }
+
+
+class TwoPhotonSpectroscopy(QuditSpectroscopy):
+    """:class:`QuditSpectroscopy` for levels two apart. Frequencies are those of one photon."""
+
+    _photons = (2,)
+    _counterpart = "QuditSpectroscopy"
