@@ -58,22 +58,18 @@ class QuditAnalysis(BaseAnalysis):
     def analyze(self, sweep: Sweep) -> Findings:
         """Fit the data, and change nothing."""
 
-    def store(self, findings: Findings, data: ExperimentData) -> None:
-        """Write good findings to the table, for the qubit and gate that ``data`` names."""
-        table, gate = self.options.calibrations, data.metadata.get("gate")
+    def store(self, findings: Findings, metadata: Mapping[str, Any], exp_id: str) -> bool:
+        """Write good findings for the qubit and gate in ``metadata``; say whether any were."""
+        table, gate = self.options.calibrations, metadata.get("gate")
         if table is None or gate is None or not self.options.auto_update or findings.problem:
-            return
-        table.update(
-            data.metadata["physical_qubits"][0],
-            gate,
-            findings.updates,
-            group=self.options.group,
-            exp_id=data.experiment_id,
-        )
+            return False
+        qubit = metadata["physical_qubits"][0]
+        table.update(qubit, gate, findings.updates, group=self.options.group, exp_id=exp_id)
+        return bool(findings.updates)
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         findings = self.analyze(Sweep.from_experiment_data(experiment_data))
-        self.store(findings, experiment_data)
+        self.store(findings, experiment_data.metadata, experiment_data.experiment_id)
         shared = {
             "gate": experiment_data.metadata.get("gate"),
             "problem": findings.problem,

@@ -194,7 +194,7 @@ class QuditCalibrations(ParameterHistory):
             amplitude = self.amplitude_for_angle(abs(angle), qubit, gate, group=group)
         if angle < 0:  # Each photon brings its phase, and they must add up to pi.
             phase += math.pi / (upper - lower)
-        return Drive(lower, upper, frequency, amplitude, duration, sigma, beta, phase)
+        return Drive(lower, upper, frequency, amplitude, int(duration), sigma, beta, phase)
 
     def tone(self, qubit: int, *, group: str = "default") -> Tone:
         """The readout tone."""

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-from qiskit.providers import BackendV2
+from qiskit.providers import Backend, BackendV2
 
 from ..exceptions import QuditError
 from .pulses import DRIVE, TONE, Drive, Tone
@@ -21,9 +21,9 @@ class Limits:
     acquire_alignment: int = 1
 
     @classmethod
-    def of(cls, backend: BackendV2 | None) -> Self:
+    def of(cls, backend: Backend | None) -> Self:
         """The timing of the backend's ``Target``, and its ``max_amplitude`` if it has one."""
-        if backend is None:
+        if not isinstance(backend, BackendV2):
             return cls()
         target = backend.target
         return cls(

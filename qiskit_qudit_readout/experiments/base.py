@@ -99,7 +99,7 @@ class QuditExperiment(IQExperiment):
         self._group = group
         analysis.set_options(calibrations=calibrations, auto_update=auto_update, group=group)
         qubits = [int(qubit) for qubit in physical_qubits]
-        super().__init__(qubits, analysis=analysis, backend=backend, backend_run=True)
+        super().__init__(qubits, analysis=analysis, backend=backend, backend_run=True)  # type: ignore[arg-type]
 
     @classmethod
     def _default_experiment_options(cls) -> Options:
@@ -148,7 +148,8 @@ class QuditExperiment(IQExperiment):
 
     def _set_given_options(self, **options: Any) -> None:
         """Set those experiment options that the caller did not leave at ``None``."""
-        self.set_experiment_options(**{k: v for k, v in options.items() if v is not None})
+        given = {name: value for name, value in options.items() if value is not None}
+        self.set_experiment_options(**given)  # type: ignore[no-untyped-call]
 
     def _prepare(self, level: int, needed_by: str) -> list[Drive]:
         """The pulses that take the ground state to ``level``."""
@@ -186,7 +187,7 @@ class QuditExperiment(IQExperiment):
         for steps, tone, metadata in points:
             circuit = blank.copy_empty_like()
             for item in (*(item for step in steps for item in play(step)), *play(tone), measure):
-                circuit._append(item)
+                circuit._append(item)  # type: ignore[call-overload]
             circuit.metadata = dict(metadata)
             circuits.append(circuit)
         return circuits

@@ -1,9 +1,9 @@
 """Batch and parallel experiments that ask for IQ data without being told to."""
 
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
-from qiskit import QuantumCircuit
+from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.providers import Backend
 from qiskit_experiments.framework import (
     BaseExperiment,
@@ -45,8 +45,8 @@ class _IQComposite(IQExperiment, CompositeExperiment):
 
     def _finalize(self) -> None:
         # run() works on a copy, so the caller's own experiments keep their options.
-        self.set_run_options(**self.run_options)
-        super()._finalize()
+        self.set_run_options(**self.run_options)  # type: ignore[no-untyped-call]
+        super()._finalize()  # type: ignore[no-untyped-call]
 
 
 class QuditBatch(_IQComposite, BatchExperiment):
@@ -63,27 +63,39 @@ class QuditParallel(_IQComposite, ParallelExperiment):
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         children = [child for child in self._experiments if isinstance(child, QuditExperiment)]
         if len(children) < len(self._experiments):
-            return super()._transpiled_circuits()
+            return super()._transpiled_circuits()  # type: ignore[no-untyped-call, no-any-return]
         # The stock class widens each child's circuits to the whole chip first, which is quadratic,
         # and gives each child a register, of which BackendSamplerV2 returns every column each.
-        columns = [child.checked_circuits() for child in children]
-        return [
-            self._side_by_side([(i, c[row]) for i, c in enumerate(columns) if row < len(c)])
-            for row in range(max(map(len, columns)))
-        ]
+        circuits = side_by_side([(c.physical_qubits, c.checked_circuits()) for c in children])
+        for circuit in circuits:
+            circuit.metadata["experiment_type"] = self.experiment_type
+        return circuits
 
-    def _side_by_side(self, parts: list[tuple[int, QuantumCircuit]]) -> QuantumCircuit:
-        ends = list(accumulate(part.num_clbits for _, part in parts))
-        joint = QuantumCircuit(max(self.physical_qubits) + 1, ends[-1], name=self.experiment_type)
-        qubits = [list(self._experiments[index].physical_qubits) for index, _ in parts]
-        clbits = [list(range(e - p.num_clbits, e)) for e, (_, p) in zip(ends, parts, strict=True)]
-        for (_, part), own_qubits, own_clbits in zip(parts, qubits, clbits, strict=True):
+
+def side_by_side(
+    columns: Sequence[tuple[Sequence[int], Sequence[QuantumCircuit]]],
+) -> list[QuantumCircuit]:
+    """Join the n-th circuits of several lists, each on its own physical qubits.
+
+    The metadata says which part measures into which bits, as a ``ParallelExperiment``'s does.
+    """
+    blank = QuantumCircuit(1 + max(max(qubits) for qubits, _ in columns))
+    joined = []
+    for row in range(max(len(circuits) for _, circuits in columns)):
+        indices = [index for index, (_, circuits) in enumerate(columns) if row < len(circuits)]
+        parts = [columns[index][1][row] for index in indices]
+        qubits = [list(columns[index][0]) for index in indices]
+        ends = list(accumulate(part.num_clbits for part in parts))
+        clbits = [list(range(start, end)) for start, end in pairwise([0, *ends])]
+        joint = blank.copy_empty_like(name=parts[0].name)
+        joint.add_register(ClassicalRegister(ends[-1], "c"))
+        for part, own_qubits, own_clbits in zip(parts, qubits, clbits, strict=True):
             joint.compose(part, own_qubits, own_clbits, inplace=True, copy=False)
         joint.metadata = {
-            "experiment_type": self.experiment_type,
-            "composite_index": [index for index, _ in parts],
-            "composite_metadata": [part.metadata for _, part in parts],
+            "composite_index": indices,
+            "composite_metadata": [part.metadata for part in parts],
             "composite_qubits": qubits,
             "composite_clbits": clbits,
         }
-        return joint
+        joined.append(joint)
+    return joined

@@ -1,6 +1,6 @@
 """IQ data with its swept values: the form in which readers and analyses meet."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Self
@@ -30,7 +30,11 @@ class Sweep:
     @classmethod
     def from_experiment_data(cls, data: ExperimentData) -> Self:
         """Gather the memory, and every number that all the circuits have in their metadata."""
-        points = data.data()
+        return cls.from_points(list(data.data()), data.metadata)
+
+    @classmethod
+    def from_points(cls, points: Sequence[Mapping[str, Any]], metadata: Mapping[str, Any]) -> Self:
+        """The same, from each circuit's ``memory`` and ``metadata``."""
         if not points:
             raise QuditError("There is no data to analyse. See whether the job failed.")
         labels = [point.get("metadata") or {} for point in points]
@@ -41,7 +45,7 @@ class Sweep:
         }
         if "label" in coordinates:  # as the stock MultiStateDiscrimination calls it
             coordinates.setdefault("state", coordinates.pop("label"))
-        return cls(tuple(map(_shots, points)), coordinates, dict(data.metadata))
+        return cls(tuple(map(_shots, points)), coordinates, dict(metadata))
 
     def to_experiment_data(self) -> ExperimentData:
         """The same data as Qiskit Experiments holds it, sharing the memory."""
@@ -87,6 +91,14 @@ class Sweep:
             {name: values[keep] for name, values in self.coordinates.items()},
             self.metadata,
         )
+
+    def join(self, other: Self) -> Self:
+        """These points and then those of ``other``, which sweeps the same quantities."""
+        coordinates = {
+            name: np.concatenate([values, other.values(name)])
+            for name, values in self.coordinates.items()
+        }
+        return type(self)(self.iq + other.iq, coordinates, self.metadata)
 
     def means(self) -> ComplexArray:
         """The mean IQ value of each point."""
