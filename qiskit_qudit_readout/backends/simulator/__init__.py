@@ -1,0 +1,1 @@
+"""A simulator that integrates the pulses on many-level transmons."""
