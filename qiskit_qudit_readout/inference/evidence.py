@@ -1,0 +1,133 @@
+"""From the data of each readout frequency, and the size of its calibration, to a posterior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import binom, chdtrc
+
+from .._arrays import FloatArray
+from .likelihood import Likelihood
+from .posterior import Posterior
+from .sampling import draw
+
+_MOST_UNMERGED_ROWS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The data of one frequency.
+
+    Attributes:
+        outcomes: For each thing seen, its probability under each class, up to a factor. A class
+            is a cloud or, for counts, a level that is read.
+        counts: How often each was seen.
+        matrix: The probability of each class (rows) for each prepared level (columns).
+    """
+
+    outcomes: FloatArray
+    counts: FloatArray
+    matrix: FloatArray
+
+    @property
+    def rows(self) -> FloatArray:
+        """The probability of each outcome under each level."""
+        # The floor keeps a shot possible that lies in a cloud to which no level gives weight.
+        return self.outcomes @ np.maximum(self.matrix, 1e-60)
+
+    def score_covariance(self, populations: FloatArray, shots: FloatArray) -> FloatArray:
+        """How the sampling errors of the calibration scatter the gradient of ``log L``.
+
+        ``shots[j]`` calibration shots fix the mean of the score under level ``j`` to within
+        ``Var_j(score) / shots[j]``, whatever the shape of the clouds. The data, weighed by how
+        likely each outcome is under ``j``, give that variance.
+        """
+        rows = self.rows
+        predicted = (rows @ populations)[:, None]
+        scores = rows / predicted
+        # An entry counted as zero may still be about one in `shots` (the rule of succession).
+        shares = self.outcomes @ (self.matrix + 1 / shots) / predicted * self.counts[:, None]
+        means = shares.T @ scores / shares.sum(axis=0)[:, None]
+        factors = self.counts.sum() * populations**2 / shots
+        squares = (scores.T * (shares @ factors)) @ scores
+        return np.asarray(squares - (means.T * (factors * shares.sum(axis=0))) @ means)
+
+    @classmethod
+    def of_counts(cls, counts: FloatArray, matrix: FloatArray) -> Self:
+        """Classified shots, with their assignment matrix."""
+        return cls(np.eye(len(counts))[counts > 0], counts[counts > 0], matrix)
+
+
+def infer(
+    evidence: Sequence[Evidence], *, calibration_shots: ArrayLike | None, seed: int
+) -> Posterior:
+    """The posterior of the populations, given the data of all frequencies."""
+    likelihood = Likelihood.of(
+        np.concatenate([part.rows for part in evidence]),
+        np.concatenate([part.counts for part in evidence]),
+    )
+    levels, total = likelihood.levels, likelihood.counts.sum()
+    mode = likelihood.mode()
+    center, covariance = likelihood.center((total * mode + 1) / (total + levels))
+    shifts, kept_share = np.zeros((levels, 0)), 1.0
+    if calibration_shots is not None:
+        shots = _checked_shots(calibration_shots, levels)
+        scatter = sum(
+            (part.score_covariance(center, shots) for part in evidence if part.counts.any()),
+            start=np.zeros((levels, levels)),
+        )
+        shifts, kept_share = _calibration_shifts(likelihood, mode, center, scatter)
+    target = likelihood
+    if len(likelihood.rows) > _MOST_UNMERGED_ROWS:
+        target = likelihood.merged(center, covariance + shifts @ shifts.T)
+    if shifts.size:
+        target = target.shifted(shifts)
+        center, covariance = target.center(np.append(center, np.zeros(shifts.shape[1])))
+    points, weights = draw(target, center, covariance, seed)
+    return Posterior(mode, points, weights, _pure_p_value(likelihood, mode, kept_share))
+
+
+def _calibration_shifts(
+    likelihood: Likelihood, mode: FloatArray, center: FloatArray, scatter: FloatArray
+) -> tuple[FloatArray, float]:
+    """How far the calibration's errors move the estimate, as independent columns.
+
+    Also the share of the information that they leave, on the line from the mode to a pure state.
+    """
+    basis = likelihood.tangents(center)
+    # The simplex is of size 1, which bounds the directions that the data leave open.
+    information = basis.T @ (likelihood.derivatives(center)[1] + np.eye(len(center))) @ basis
+    root = np.linalg.cholesky(information)
+    whiten = np.linalg.solve(root, basis.T)
+    ratios, axes = np.linalg.eigh(whiten @ scatter @ whiten.T)
+    felt = ratios > 2e-3  # a smaller error adds under 0.1% to a standard deviation
+    ratios, axes = ratios[felt], axes[:, felt]
+    line = root.T @ np.linalg.lstsq(basis, _nearest_pure(mode) - mode, rcond=None)[0]
+    lost = (line @ axes) ** 2 @ (ratios / (1 + ratios)) / max(line @ line, 1e-300)
+    return whiten.T @ axes * np.sqrt(ratios), float(1 - lost)
+
+
+def _nearest_pure(mode: FloatArray) -> FloatArray:
+    return np.asarray(np.eye(len(mode))[np.argmax(mode)])
+
+
+def _pure_p_value(likelihood: Likelihood, mode: FloatArray, kept_share: float) -> float:
+    """A likelihood-ratio test at a corner, where each empty level is free half of the time."""
+    statistic = 2 * kept_share * (likelihood.log(mode) - likelihood.log(_nearest_pure(mode)))
+    if statistic < 1e-6:
+        return 1.0
+    others = len(mode) - 1
+    free = np.arange(1, others + 1)
+    return float(binom(others, free) @ chdtrc(free, statistic) / 2.0**others)
+
+
+def _checked_shots(calibration_shots: ArrayLike, levels: int) -> FloatArray:
+    shots = np.asarray(calibration_shots, dtype=float)
+    if shots.shape not in ((), (levels,)) or not np.all(np.isfinite(shots) & (shots >= 1)):
+        raise ValueError(
+            "calibration_shots must be the shots of each prepared level, at least 1: one number "
+            f"or {levels}; got {calibration_shots!r}."
+        )
+    return np.broadcast_to(shots, levels)
