@@ -1,5 +1,6 @@
 """From a file's named columns or arrays to one complex signal and its swept values."""
 
+import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from .options import SIGNAL, SWEPT, ReadOptions
 
 # Below this, a frequency with no unit is more likely in MHz or GHz than in Hz.
 _LOWEST_HZ = 1e5
+_FORMS = (("iq",), ("i", "q"), ("magnitude", "phase"), ("signal",))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,25 +57,55 @@ def named(fields: Sequence[Field], wanted: str | int) -> Field:
     )
 
 
+def _role(field: Field) -> str | None:
+    role = names.role_of(field.name)
+    if role in ("q", "qubit") and field.values.dtype.kind == "c":
+        return "iq"
+    if (
+        role == "duration"
+        and names.fold(field.unit or names.unit_of(field.name)) in names.TIME_UNITS
+    ):
+        return None  # Durations are in samples, and a file does not give the sample time.
+    return role
+
+
 def assign_roles(fields: Sequence[Field], options: ReadOptions) -> dict[str, Field]:
     """The field for each role: the one that the user names, or else the one whose name fits."""
     roles = {role: named(fields, wanted) for role, wanted in options.columns.items()}
-    free = [field for field in fields if field not in roles.values()]
     candidates: dict[str, list[Field]] = {}
-    for field in free:
-        role = names.role_of(field.name)
-        if role is not None and role not in roles:
+    for field in fields:
+        role = _role(field)
+        if role is not None and role not in roles and field not in roles.values():
             candidates.setdefault(role, []).append(field)
-    forms = [("iq",), ("i", "q"), ("magnitude", "phase"), ("signal",)]
-    form = next((form for form in forms if roles.keys() & set(form)), None) or next(
-        (form for form in forms if candidates.keys() >= set(form)), SIGNAL
+    form = next((form for form in _FORMS if roles.keys() & set(form)), None) or next(
+        (form for form in _FORMS if candidates.keys() >= set(form)), SIGNAL
     )
     for role, found in candidates.items():
-        if role in (*form, *SWEPT, "qubit"):
+        if role in (*form, *SWEPT, "xval", "qubit"):
             roles[role] = _only(role, found)
-    if "phase" in roles and "amplitude" in roles and not roles.keys() & {"magnitude", "i", "q"}:
+    if roles.keys() & set(SIGNAL) == {"phase"} and "amplitude" in roles:
         roles["magnitude"] = roles.pop("amplitude")
+    xval = roles.pop("xval", None)
+    if xval and not {"amplitude", "frequency", "duration"} & {*roles, *options.values}:
+        roles[options.swept or "xval"] = xval
     return roles
+
+
+def of_one_qubit(fields: Sequence[Field], options: ReadOptions) -> list[Field]:
+    """The fields less those whose names say that they are of another qubit."""
+    # Beside "i1", "q1" is a quadrature.
+    quadratures = {
+        re.sub(r"^i(?=[ _]?\d)", "q", n) for f in fields if (n := names.fold(f.name))[:1] == "i"
+    }
+    owners = {
+        field: names.qubit_of(field.name)
+        for field in fields
+        if names.names_qubit(field.name) and names.fold(field.name) not in quadratures
+    }
+    if not owners or (options.qubit is None and options.columns.keys() & set(SIGNAL)):
+        return list(fields)
+    qubit = choose_qubit(list(owners.values()), options)
+    return [field for field in fields if owners.get(field, qubit) == qubit]
 
 
 def _only(role: str, fields: list[Field]) -> Field:
@@ -152,7 +184,9 @@ def swept_values(roles: Mapping[str, Field], options: ReadOptions) -> dict[str, 
     """The swept values in the file, and those that the user gives, which come first."""
     given = {role: Field(role, np.asarray(values)) for role, values in options.values.items()}
     fields = {**roles, **given}
-    return {role: numbers(fields[role], role, options) for role in SWEPT if role in fields}
+    return {
+        role: numbers(fields[role], role, options) for role in (*SWEPT, "xval") if role in fields
+    }
 
 
 def choose_qubit(available: Sequence[object], options: ReadOptions) -> str:

@@ -19,15 +19,11 @@ from .sweep import Sweep
 _USUAL_LEVELS = 8
 
 
-def from_rows(iq: NDArray[Any], swept: Mapping[str, FloatArray], options: ReadOptions) -> Sweep:
+def from_rows(iq: NDArray[Any], swept: Mapping[str, FloatArray]) -> Sweep:
     """A sweep from one value a row. Rows with the same swept values are shots of one point."""
     iq = np.asarray(iq, dtype=complex)
-    if not swept:
-        return _from_blocks(iq, options.levels)
     key = np.zeros(len(iq), dtype=np.int64)
-    for role, values in swept.items():
-        if len(values) != len(iq):
-            raise QuditError(f"It has {len(iq)} IQ values, but {len(values)} values of {role}.")
+    for values in swept.values():
         distinct = np.unique(values)
         limits.require_at_most(len(distinct), limits.POINTS, "sweep points")
         key = key * len(distinct) + np.searchsorted(distinct, values)
@@ -84,7 +80,7 @@ def from_axes(
     signal = np.moveaxis(signal, [axes.index(role) for role in sizes], range(len(sizes)))
     iq = np.ascontiguousarray(signal, dtype=complex).reshape(points, -1)
     coordinates = _mesh(sizes, swept)
-    if not sizes:
+    if not sizes and "state" not in swept:
         blocks = _from_blocks(iq[0], options.levels)
         fixed = {role: np.repeat(value, len(blocks.iq)) for role, value in coordinates.items()}
         return Sweep(blocks.iq, {**fixed, **blocks.coordinates})
@@ -129,15 +125,20 @@ def from_array(
         signal = join_quadratures(signal, -1)
     varying = {role: values for role, values in swept.items() if values.size != 1}
     if varying and all(values.shape == signal.shape for values in varying.values()):
-        rows = {role: np.resize(values, signal.size) for role, values in swept.items()}
-        return from_rows(signal.ravel(), rows, options)
-    if not np.iscomplexobj(signal):
+        rows = {
+            role: np.broadcast_to(values.ravel(), signal.size) for role, values in swept.items()
+        }
+        return from_rows(signal.ravel(), rows)
+    if not np.iscomplexobj(signal) and not (varying and signal.ndim == 1):
         raise QuditError(
             f"The signal is real, with shape {signal.shape}. It should be complex, or have a last "
             "axis of two for I and Q. Otherwise name its axes, as in --axes iq,state,shot."
         )
     signal = signal.squeeze()
-    return from_axes(signal, _infer_axes(signal.shape, varying, options), swept, options)
+    axes = _infer_axes(signal.shape, varying, options)
+    if "state" in swept.keys() - varying.keys():  # one state, so no axis of them
+        axes = ["shot" if role == "state" else role for role in axes]
+    return from_axes(signal, axes, swept, options)
 
 
 def _infer_axes(
@@ -152,11 +153,13 @@ def _infer_axes(
     documented = tuple(range(len(swept)))
     if documented in fits and len(set(lengths)) == len(lengths):
         fits = [documented]
-    if len(fits) != 1 or len(shape) - len(swept) > (1 if "state" in swept else 2):
+    if not fits:
         given = " and ".join(f"{values.size} values of {role}" for role, values in swept.items())
+        raise QuditError(f"A signal of shape {shape} does not fit {given}. Check the swept values.")
+    if len(fits) > 1 or len(shape) - len(swept) > (1 if "state" in swept else 2):
         raise QuditError(
-            f"The axes of a signal of shape {shape} cannot be told from {given or 'their lengths'}. "
-            "Check the swept values, or name the axes, as in --axes frequency,state,shot."
+            f"The axes of a signal of shape {shape} cannot be told from their lengths. "
+            "Name them, as in --axes frequency,state,shot."
         )
     axes = ["shot"] * len(shape)
     for place, role in zip(fits[0], swept, strict=True):

@@ -9,6 +9,9 @@ LEVELS = 32
 POINTS = 1_000_000
 FIELDS = 1000
 AXES = 8
+NESTING = 100
+PACKING = 100
+NON_FINITE_SHARE = 0.25
 
 
 def require_at_most(amount: int, limit: int, what: str) -> None:

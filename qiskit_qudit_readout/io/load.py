@@ -1,22 +1,148 @@
-"""Read a user's data, whatever its format."""
+"""Read a user's data, whatever its format. A file is known by its content, not by its name."""
 
 import os
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit.primitives import PrimitiveResult, PubResult
+from qiskit.result import Result
 from qiskit_experiments.framework import ExperimentData
 
-from . import npz
+from .._text import decode_text
+from ..exceptions import QuditError
+from . import fields, limits, npz, results, table
 from .options import ReadOptions
 from .sweep import Sweep
 
+Source = str | os.PathLike[str] | Result | PrimitiveResult[Any] | PubResult | Mapping[str, Any]
 
-def load_sweep(path: str | os.PathLike[str], **options: Any) -> Sweep:
-    """Read IQ data as a sweep."""
-    read = npz.read_npy if Path(path).suffix == ".npy" else npz.read_npz
-    return read(Path(path), ReadOptions(**options))
+_OTHER_KINDS = {
+    rb"\x80[\x02-\x05]|\(dp\d+\n|c[\w.]+\n\w+\n(?:p\d+\n)?\(": (
+        "a pickle, which could run code and is never loaded. Save the arrays with numpy.savez"
+    ),
+    rb"\x1f\x8b|BZh\d|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf": "compressed. Unpack it first",
+    rb"\xd0\xcf\x11\xe0": "a spreadsheet or document. Save it as CSV",
+    rb"MATLAB ": "a MATLAB file. Save it as CSV or HDF5",
+    rb"%PDF|\x89PNG|\xff\xd8\xff|GIF8": "a picture or PDF, not a data file",
+    rb"version https://git-lfs": "a Git LFS pointer. Fetch the data with git lfs pull",
+    rb"(?i)\s*<(?:!doctype|html|\?xml)": "a web page or XML, not a data file",
+}
 
 
-def load_data(path: str | os.PathLike[str], **options: Any) -> ExperimentData:
-    """Read IQ data, ready for any analysis."""
+class _Options(TypedDict, total=False):
+    levels: int | None
+    qubit: int | str | None
+    columns: Mapping[str, str | int]
+    axes: Sequence[str] | None
+    values: Mapping[str, ArrayLike]
+    units: Mapping[str, str]
+    job_input: str | os.PathLike[str] | Mapping[str, Any] | None
+    decimal: str | None
+    swept: str | None
+
+
+def load_data(path: Source, **options: Unpack[_Options]) -> ExperimentData:
+    """Read one qudit's IQ data, ready for any analysis.
+
+    Args:
+        path: A NumPy, CSV or text, HDF5 or netCDF, or JSON file; or a backend's ``Result`` or a
+            Sampler's kerneled result.
+        **options: What the data does not say of itself.
+
+            - ``levels``: how many states there are, for shots or circuits in order of state.
+            - ``qubit``: which qubit to read, such as ``13`` or ``"q13"``.
+            - ``columns``: the column or array for a role, such as ``{"i": "ch1", "q": "ch2"}``.
+            - ``axes``: the role of each axis of the signal, such as ``["shot", "state"]``.
+            - ``values``: swept values, such as ``{"amplitude": np.linspace(0, 1, 51)}``.
+            - ``units``: the unit for a role, such as ``{"frequency": "GHz"}``.
+            - ``job_input``: the input file of the job whose result this is.
+            - ``decimal``: the decimal mark, ``"."`` or ``","``.
+            - ``swept``: what a sweep without a name is of, such as ``"amplitude"``.
+
+    Raises:
+        QuditError: If the data is damaged, ambiguous or past a limit.
+    """
     return load_sweep(path, **options).to_experiment_data()
+
+
+def load_sweep(path: Source, **options: Unpack[_Options]) -> Sweep:
+    """The same as :func:`load_data`, but as a :class:`~.Sweep`."""
+    wanted = ReadOptions(**options)
+    if not isinstance(path, str | os.PathLike):
+        return _checked(results.from_result(path, wanted), wanted)
+    try:
+        return _checked(_read(Path(path), wanted), wanted)
+    except QuditError as error:
+        raise QuditError(f"Cannot read {path}. {error}") from error.__cause__
+
+
+def _read(path: Path, options: ReadOptions) -> Sweep:
+    size = path.stat().st_size
+    if not path.is_file():
+        raise QuditError("It is a folder or a device. Name one data file.")
+    limits.require_at_most(size, limits.FILE_BYTES, "bytes")
+    with path.open("rb") as stream:
+        start = stream.read(64)
+    if start.startswith(b"\x93NUMPY"):
+        return npz.read_npy(path, options)
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return npz.read_npz(path, options)
+    if start.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
+        from .netcdf import read_netcdf  # h5py and xarray are slow to import
+
+        return read_netcdf(path, options)
+    for signature, kind in _OTHER_KINDS.items():
+        if re.match(signature, start):
+            raise QuditError(f"It is {kind}.")
+    limits.require_at_most(size, limits.TEXT_BYTES, "bytes of text")
+    text = _text(path)
+    if re.match(r'\s*(?:\{|\[\s*[\[{"])', text):
+        return results.read_json(text, path, options)
+    return table.read_table(text, options)
+
+
+def _text(path: Path) -> str:
+    try:
+        text = decode_text(path.read_bytes())
+    except ValueError as error:
+        raise QuditError(f"Its text is cut short or damaged ({error}). Save it again.") from error
+    if not text or text.isspace():
+        raise QuditError("It is empty. Check the export that wrote it.")
+    if re.search(r"[\0-\x08]", text[:4096]):
+        raise QuditError("It is not NumPy, HDF5, netCDF, JSON or text. Save it as one of those.")
+    return text
+
+
+def _checked(sweep: Sweep, options: ReadOptions) -> Sweep:
+    """The sweep less its non-finite shots, if they are few and the rest makes sense."""
+    sweep = _finite(sweep)
+    for name, values in sweep.coordinates.items():
+        if not np.isfinite(values).all():
+            raise QuditError(f"Some of its values of {name} are empty or not finite. Mend them.")
+    if "state" in sweep.coordinates:
+        limits.require_at_most(int(sweep.coordinates["state"].max()) + 1, limits.LEVELS, "levels")
+        count = len(np.unique(sweep.coordinates["state"]))
+        if options.levels not in (None, count):
+            raise QuditError(f"It holds {count} states, not {options.levels}. Check --levels.")
+    return sweep
+
+
+def _finite(sweep: Sweep) -> Sweep:
+    masks = [np.isfinite(shots) for shots in sweep.iq]
+    total, kept = sum(map(len, masks)), sum(map(np.count_nonzero, masks))
+    if kept == total > 0 and all(map(len, masks)):
+        return sweep
+    # Unequal shot counts are stored in one array by padding the shorter points at their end.
+    padding = sum(int(np.argmax(mask[::-1])) for mask in masks if mask.any())
+    if total - kept - padding > limits.NON_FINITE_SHARE * total or not kept:
+        raise QuditError(
+            f"{total - kept} of its {total} IQ values are empty or not finite, "
+            "which is too many to drop. Check the export that wrote it."
+        )
+    fields.warn(f"Dropped {total - kept} of {total} IQ values, as they are empty or not finite.")
+    shots = tuple(point[mask] for point, mask in zip(sweep.iq, masks, strict=True))
+    return Sweep(shots, sweep.coordinates, sweep.metadata).where(np.array([m.any() for m in masks]))

@@ -13,7 +13,7 @@ from . import limits
 
 # The first role with a word in the name wins: "iq_real" is I, and "qubit_state" a state.
 _WORDS = {
-    "reim": "reim",
+    "xval": "xval xvals",
     "i": "i re real inphase",
     "q": "q im imag imaginary quadrature",
     "phase": "phase phases angle arg",
@@ -21,14 +21,15 @@ _WORDS = {
     "frequency": "frequency frequencies freq freqs detuning detunings",
     "amplitude": "amplitude amplitudes amp amps ampl",
     "duration": "duration durations",
-    "iq": "iq s21 s11 memory",
+    "iq": "iq reim s21 s11 memory",
     "signal": "signal population probability",
     "state": "state states level levels label labels prepared prep",
     "shot": "shot shots loop loops rep reps repetition repetitions index idx sample samples",
     "qubit": "qubit qubits qudit qudits",
 }
 # A column that describes another, such as "i_std", has no role of its own.
-_DERIVED = {"std", "err", "error", "stderr", "sigma", "var", "fit", "assigned", "predicted"}
+_DERIVED = {"std", "err", "error", "stderr", "sigma", "var", "fit"}
+_OUTCOMES = {"measured", "assigned", "predicted", "classified", "detected", "outcome"}
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 _VOLTS = {f"{prefix}v": scale for prefix, scale in _PREFIXES.items()}
 _SCALES = {
@@ -40,12 +41,11 @@ _SCALES = {
     "duration": {"dt": 1.0, "samples": 1.0},
 }
 _DECIBELS = {"db", "dbm", "dbv", "dbfs"}
-_UNITS = (
-    {unit for scales in _SCALES.values() for unit in scales} | _DECIBELS | {"s", "ms", "us", "ns"}
-)
+TIME_UNITS = {"s", "ms", "us", "μs", "ns"}
+_UNITS = {unit for scales in _SCALES.values() for unit in scales} | _DECIBELS | TIME_UNITS
 _NO_UNIT = re.compile(r"|na|n/a|none|1|-|a\.? ?u\.?|arb.*|adc.*|dac.*|counts?|norm.*|rel.*|fs")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]\s*$|/\s*([^/]*)$")
-_QUBIT = re.compile(r"(?:qubit|qudit|qb|q)[ _]?(\d{1,6})(?!\d)")
+_QUBIT = re.compile(r"(?:qubit|qudit|qb|(?<!fre)(?<!i)q)[ _]?(\d{1,6})(?!\d)")
 _LETTERS = {"g": 0, "e": 1, "f": 2, "h": 3, "ground": 0, "excited": 1}
 
 
@@ -68,14 +68,29 @@ def role_of(name: str) -> str | None:
         words = _words(_QUBIT.sub(" ", fold(name))) if _QUBIT.search(fold(name)) else words
     if _DERIVED.intersection(words):
         return None
-    if {"i", "q"} <= set(words):
+    if {"i", "q"} <= set(words) or {"re", "im"} <= set(words):
         return "iq"
-    for role, known in _WORDS.items():
-        if set(known.split()).intersection(words):
-            return role
-    if unit_of(name) in _SCALES["frequency"] and words[:1] == ["f"]:
+    role = next((role for role, known in _WORDS.items() if set(known.split()) & set(words)), None)
+    if role == "iq" and ("|" in name or unit_of(name) in _DECIBELS):
+        return "magnitude"
+    if role == "state" and _OUTCOMES.intersection(words):
+        return None
+    if role is None and unit_of(name) in _SCALES["frequency"] and words[:1] == ["f"]:
         return "frequency"
-    return None
+    return role
+
+
+def state_in(name: str) -> int | None:
+    """The level in the name of one state's shots: ``I_g``, ``q1`` or ``state 2``."""
+    words = _words(_BRACKETS.sub("", name))
+    levels = [level for level in map(level_of, words) if level is not None]
+    return levels[0] if len(levels) == 1 else None
+
+
+def is_unit(text: str) -> bool:
+    """Whether a cell can be one of a row of units."""
+    text = fold(text)
+    return text in _UNITS or not stated(text) or _BRACKETS.fullmatch(text) is not None
 
 
 def unit_of(name: str) -> str | None:
@@ -150,3 +165,8 @@ def levels_of(labels: NDArray[Any]) -> FloatArray:
         limits.require_at_most(level + 1, limits.LEVELS, "levels")
         levels.append(level)
     return np.array(levels, dtype=float)[where].reshape(labels.shape)
+
+
+def names_state(name: str) -> bool:
+    """Whether a field's name says outright that it is of one state, which ``i0`` does not."""
+    return bool({*_LETTERS, "state", "level"}.intersection(_words(name)))

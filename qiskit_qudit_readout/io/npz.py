@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from .._arrays import IntArray
 from ..exceptions import QuditError
-from . import fields, layout, limits, names
-from .fields import Field
+from . import fields, limits, names
+from .arrays import from_arrays
 from .options import ReadOptions
 from .sweep import Sweep
 
@@ -102,7 +102,7 @@ def _restore(arrays: Mapping[str, NDArray[Any]]) -> Sweep:
 def read_npy(path: Path, options: ReadOptions) -> Sweep:
     """Read one array, which may have named columns."""
     with path.open("rb") as stream:
-        array = _read_array(stream, path.stat().st_size)
+        array = read_array(stream, path.stat().st_size)
     if array is None:
         raise _pickled("It")
     if array.dtype.names:
@@ -132,7 +132,7 @@ def _unzip(path: Path) -> dict[str, NDArray[Any]]:
             limits.require_at_most(unpacked, limits.UNPACKED_BYTES, "bytes when unpacked")
             for member in members:
                 with archive.open(member) as stream:
-                    arrays[member.filename[:-4]] = _read_array(stream, member.file_size)
+                    arrays[member.filename[:-4]] = read_array(stream, member.file_size)
     except _BAD_ZIP as error:
         raise QuditError(
             f"This .npz file is cut short or damaged ({error}). Copy it again."
@@ -157,7 +157,7 @@ def _pickled(what: str) -> QuditError:
     )
 
 
-def _read_array(stream: IO[bytes], size: int) -> NDArray[Any] | None:
+def read_array(stream: IO[bytes], size: int) -> NDArray[Any] | None:
     """The array, or None if it is pickled. Its header is checked before memory is set aside."""
     try:
         version = npy.read_magic(stream)
@@ -175,17 +175,3 @@ def _read_array(stream: IO[bytes], size: int) -> NDArray[Any] | None:
         raise QuditError(
             f"An array in it is cut short or damaged ({str(error)[:80]}). Copy the file again."
         ) from error
-
-
-def from_arrays(arrays: Mapping[str, NDArray[Any]], options: ReadOptions) -> Sweep:
-    """A sweep from named arrays whose axes have no names."""
-    found = [Field(name, values) for name, values in arrays.items()]
-    roles = fields.assign_roles(found, options)
-    signal = fields.signal_of(roles, options)
-    if signal is None:
-        rest = [f for f in found if f not in roles.values() and f.values.size > 1]
-        rest = [f for f in rest if f.values.dtype.kind == "c"] or rest
-        if len(rest) != 1 or roles.keys() & {"i", "q"}:
-            raise fields.no_signal(found)
-        signal = fields.numbers(rest[0], "iq", options)
-    return layout.from_array(signal, fields.swept_values(roles, options), options)

@@ -1,0 +1,162 @@
+"""CSV, TSV and text tables, as people and spreadsheets save them."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice, zip_longest
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._text import COMMENT, lines_of, split_cells
+from ..exceptions import QuditError
+from . import fields, names
+from .arrays import from_fields
+from .cells import Notation
+from .fields import Field
+from .header import Header, find_header, trimmed
+from .options import SIGNAL, SWEPT, ReadOptions
+from .sweep import Sweep
+
+_HEAD_LINES = 1000
+_CHUNK_ROWS = 500
+_REMARK = re.compile(r"\s#\s.*")
+
+_Row = tuple[int, list[str]]
+
+
+def read_table(text: str, options: ReadOptions) -> Sweep:
+    """Read a table with one IQ value a row, or one for each state."""
+    header = find_header([line.rstrip("\n") for line in islice(lines_of(text), _HEAD_LINES)])
+    sample = [cells for _, cells in islice(_rows(text, header), 100)]
+    titles = list(header.names) or _default_names(sample, header.width, options)
+    roles = _roles(titles, options)
+    numeric = [n for n, role in enumerate(roles) if role in (*SIGNAL, *SWEPT, "xval")]
+    if options.decimal:
+        notation = Notation(options.decimal, certain=True)
+    else:
+        notation = Notation.of((row[n] for row in sample for n in numeric), header.separator)
+    columns = [_Column(title, role, notation) for title, role in zip(titles, roles, strict=True)]
+    rows = _rows(text, header)
+    while chunk := list(islice(rows, _CHUNK_ROWS)):
+        lines, cells = zip(*chunk, strict=True)
+        for column, part in zip(columns, zip(*cells, strict=True), strict=True):
+            column.extend(part, lines)
+    units = [unit for _, unit in zip_longest(titles, header.units[: len(titles)])]
+    found = [Field(c.title, c.values(), unit) for c, unit in zip(columns, units, strict=True)]
+    sweep = from_fields(found, options)
+    for column in columns:
+        column.warn_if_pooled()
+    return sweep
+
+
+def _rows(text: str, header: Header) -> Iterator[_Row]:
+    """Each row of data with its line number, less comments, empty rows and repeated headers."""
+    separator, width, titles = header.separator, header.width, list(header.names)
+    for number, line in islice(enumerate(lines_of(text), start=1), header.start, None):
+        if not line[0].isdigit() and (
+            COMMENT.match(line) or trimmed(split_cells(line, separator)) in ([], titles)
+        ):
+            continue
+        cells = split_cells(
+            (_REMARK.sub("", line) if "#" in line else line).rstrip("\n"), separator
+        )
+        if len(cells) != width:
+            if len(cells) < width or len(trimmed(cells)) > width:
+                raise _wrong_width(number, len(trimmed(cells)), header)
+            cells = cells[:width]
+        yield number, cells
+
+
+def _wrong_width(line: int, cells: int, header: Header) -> QuditError:
+    if cells < header.width:
+        cure = "Is the file cut short? Mend the line, or start it with # to skip it."
+    elif header.separator == ",":
+        cure = "If its numbers have decimal commas, save it with semicolons between the cells."
+    else:
+        cure = "Give every column a name."
+    return QuditError(
+        f"Line {line} has {cells} cells, but the table has {header.width} columns. {cure}"
+    )
+
+
+def _default_names(sample: Sequence[list[str]], width: int, options: ReadOptions) -> list[str]:
+    """Names for the columns of a table that has no header."""
+    if not options.columns:
+        swept = options.swept
+        if all(names.level_of(row[0]) is not None for row in sample) and swept in (None, "state"):
+            swept = "state"
+        usual = {1: ["iq"], 2: ["i", "q"], 3: [swept, "i", "q"]}.get(width, [None])
+        if None in usual:
+            raise QuditError(
+                f"Its {width} columns have no header. Add one, or name them by number, "
+                "as in --column amplitude=1 --column i=2 --column q=3."
+            )
+        fields.warn(f"It has no header, so its columns are read as {fields.listing(usual)}.")
+        return list(map(str, usual))
+    return [f"column {number}" for number in range(1, width + 1)]
+
+
+def _roles(titles: Sequence[str], options: ReadOptions) -> list[str | None]:
+    """How each column is to be parsed. Which of them are used is settled once they are read."""
+    blanks = [Field(title, np.empty(0)) for title in titles]
+    chosen = {fields.named(blanks, name): role for role, name in options.columns.items()}
+    guessed = [names.role_of(title) for title in titles]
+    return [
+        chosen.get(blank, None if role in options.columns else role)
+        for blank, role in zip(blanks, guessed, strict=True)
+    ]
+
+
+class _Column:
+    """Gathers one column, chunk by chunk, so that its text is never all held as cells."""
+
+    def __init__(self, title: str, role: str | None, notation: Notation) -> None:
+        self.title, self._role, self._notation = title, role, notation
+        self._parts: list[NDArray[Any]] = []
+        self._distinct: set[str] = set()
+        self._count = 0
+
+    def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        self._count += len(cells)
+        if self._role == "qubit":
+            self._parts.append(np.array([cell.strip()[:40] for cell in cells]))
+        elif self._role == "state":
+            levels = {cell: names.level_of(cell) for cell in set(cells)}
+            read = [levels[cell] for cell in cells]
+            if None in read:
+                raise self._refusal(
+                    cells, lines, read.index(None), "a state (0, 1, 2, ... or g, e, f, h)"
+                )
+            self._parts.append(np.array(read))
+        elif self._role in (*SIGNAL, *SWEPT, "xval"):
+            self._parts.append(self._numbers(cells, lines))
+        elif len(self._distinct) <= _HEAD_LINES:
+            self._distinct.update(cells)
+
+    def _numbers(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[Any]:
+        values = self._notation.column(cells)
+        wanted = f"a number with {self._notation.decimal!r} as its decimal mark"
+        if isinstance(values, int):
+            raise self._refusal(cells, lines, values, wanted)
+        if self._role not in ("iq", "signal") and values.imag.any():
+            raise self._refusal(cells, lines, int(np.flatnonzero(values.imag)[0]), "a real number")
+        return values
+
+    def _refusal(
+        self, cells: Sequence[str], lines: Sequence[int], place: int, wanted: str
+    ) -> QuditError:
+        return QuditError(
+            f"On line {lines[place]}, {cells[place].strip()[:40]!r} in column {self.title[:40]!r} "
+            f"is not {wanted}. Mend the line, or start it with # to skip it."
+        )
+
+    def values(self) -> NDArray[Any]:
+        return np.concatenate(self._parts) if self._parts else np.empty(0)
+
+    def warn_if_pooled(self) -> None:
+        """A column of a few repeated values looks like a second sweep."""
+        if self._role is None and 1 < len(self._distinct) <= min(self._count // 2, _HEAD_LINES):
+            fields.warn(
+                f"Column {self.title[:40]!r} is not used, so rows that differ only in it are pooled."
+            )
