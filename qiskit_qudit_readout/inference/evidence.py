@@ -73,7 +73,7 @@ def infer(
     center, covariance = likelihood.center((total * mode + 1) / (total + levels))
     shifts, kept_share = np.zeros((levels, 0)), 1.0
     if calibration_shots is not None:
-        shots = _checked_shots(calibration_shots, levels)
+        shots = checked_shots(calibration_shots, levels)
         scatter = sum(
             (part.score_covariance(center, shots) for part in evidence if part.counts.any()),
             start=np.zeros((levels, levels)),
@@ -123,7 +123,8 @@ def _pure_p_value(likelihood: Likelihood, mode: FloatArray, kept_share: float) -
     return float(binom(others, free) @ chdtrc(free, statistic) / 2.0**others)
 
 
-def _checked_shots(calibration_shots: ArrayLike, levels: int) -> FloatArray:
+def checked_shots(calibration_shots: ArrayLike, levels: int) -> FloatArray:
+    """The calibration shots of each level."""
     shots = np.asarray(calibration_shots, dtype=float)
     if shots.shape not in ((), (levels,)) or not np.all(np.isfinite(shots) & (shots >= 1)):
         raise ValueError(

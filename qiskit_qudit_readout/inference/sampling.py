@@ -15,10 +15,10 @@ from scipy.stats import qmc
 from .._arrays import FloatArray
 from .likelihood import Likelihood
 
-_POINTS = 2**13
-_LEAST_EFFECTIVE_POINTS = 1500
-_CHAINS, _WARM_UP_SWEEPS, _KEPT_SWEEPS = 512, 12, 32
+_LEAST_EFFECTIVE_POINTS = 2500
+_CHAINS, _WARM_UP_SWEEPS, _KEPT_SWEEPS = 512, 16, 48
 _CHAIN_SCALE = 0.8
+_CACHE_FLOATS = 2**17
 _TINY = 1e-300
 
 
@@ -65,7 +65,7 @@ class _Whitened:
         return np.asarray(self.counts @ logs)
 
     def log(self, z: FloatArray) -> FloatArray:
-        blocks = np.array_split(z, 1 + len(self.rows) // 16, axis=1)  # each fits the cache
+        blocks = np.array_split(z, 1 + len(self.rows) * z.shape[1] // _CACHE_FLOATS, axis=1)
         rows = np.concatenate([self.log_rows(1 + self.rows @ block) for block in blocks])
         return np.asarray(rows + self.slope @ z - np.sum(z * (self.penalty @ z), axis=0) / 2)
 
@@ -86,14 +86,15 @@ def draw(
         points = target.populations(z)
     else:
         rng = np.random.default_rng(seed)
-        points = _run_chains(target, z[:, rng.choice(_POINTS, _CHAINS, p=weights)], rng)
+        points = _run_chains(target, z[:, rng.choice(len(weights), _CHAINS, p=weights)], rng)
         weights = np.full(points.shape[1], 1 / points.shape[1])
     return np.clip(points.T, 0, 1), weights
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
 def _log_uniforms(dimensions: int, seed: int) -> FloatArray:
-    points = qmc.Sobol(dimensions, seed=seed).random(_POINTS)
+    # Few dimensions need few points, and very many are left to the chains in any case.
+    points = qmc.Sobol(dimensions, seed=seed).random_base2(15 if 7 <= dimensions <= 32 else 13)
     return np.ascontiguousarray(np.log(np.clip(points.T, 1e-9, 1 - 1e-9)))
 
 
@@ -105,8 +106,8 @@ def _propose(target: _Whitened, seed: int) -> tuple[FloatArray, FloatArray]:
     """
     dimensions = len(target.slope)
     uniforms = _log_uniforms(dimensions, seed)
-    z = np.zeros((dimensions, _POINTS))
-    log_density, left = np.zeros(_POINTS), np.ones(_POINTS)
+    z = np.zeros(uniforms.shape)
+    log_density, left = np.zeros(z.shape[1]), np.ones(z.shape[1])
     for k, level in enumerate(target.order):
         center, scale = target.center[level], target.directions[level, k]
         expected = center + target.directions[level, :k] @ z[:k]
