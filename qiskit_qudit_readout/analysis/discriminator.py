@@ -1,0 +1,85 @@
+"""The fitted clouds as a discriminator for Qiskit's data processing."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit_experiments.data_processing import BaseDiscriminator
+
+from ..exceptions import QuditError
+from ..inference.clouds import Clouds, fit_clouds
+
+# Qiskit joins the labels of a shot's qubits into a string, one character each.
+_LABELS = np.array(list("0123456789abcdefghijklmnopqrstuvwxyz"))
+
+
+class CloudDiscriminator(BaseDiscriminator):
+    """Label IQ points ``"0"``, ``"1"``, ``"2"`` and so on, by the cloud that is densest there.
+
+    Args:
+        clouds: The clouds of one frequency. Without them, call :meth:`fit` first.
+
+    Example:
+        >>> noise = np.random.default_rng(0).normal(0, 0.1, (3, 500, 2)) @ [1, 1j]
+        >>> clouds = fit_clouds(noise + [[0], [1], [1j]])
+        >>> CloudDiscriminator(clouds).predict([[0.1, 0.9], [0.8, 0.0]])
+        ['2', '1']
+    """
+
+    def __init__(self, clouds: Clouds | None = None) -> None:
+        if clouds is not None and clouds.centers.ndim != 1:
+            raise QuditError("These clouds span a sweep. Pick one frequency with clouds.at(index).")
+        self._clouds = clouds
+
+    @property
+    def discriminator(self) -> Clouds | None:
+        """The clouds."""
+        return self._clouds
+
+    def is_trained(self) -> bool:
+        """Whether there are clouds to classify with."""
+        return self._clouds is not None
+
+    def fit(self, data: ArrayLike, labels: ArrayLike) -> None:
+        """Fit the clouds to ``[I, Q]`` points, labelled with the level that was prepared."""
+        shots, names = _complex(data), np.asarray(labels).astype(str)
+        levels = np.unique(names)
+        if names.shape != shots.shape or not np.array_equal(levels, _LABELS[: len(levels)]):
+            raise QuditError(
+                "Give each point one label, of 0, 1, 2 and so on without a gap; got "
+                f"{names.size} labels of {levels[:10].tolist()} for {shots.size} points."
+            )
+        self._clouds = fit_clouds([shots[names == level] for level in levels])
+
+    def predict(self, data: ArrayLike) -> Any:
+        """The label of each ``[I, Q]`` point, as a list."""
+        if self._clouds is None:
+            raise QuditError("This discriminator has no clouds. Pass it some, or call fit first.")
+        return _LABELS[self._clouds.classify(_complex(data))].tolist()
+
+    def config(self) -> dict[str, Any]:
+        """The clouds in JSON's own types."""
+        if self._clouds is None:
+            return {}
+        clouds = self._clouds
+        pairs = np.column_stack([clouds.centers.real, clouds.centers.imag])
+        fields = vars(clouds) | {"centers": pairs}
+        return {name: np.asarray(value).tolist() for name, value in fields.items()}
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> Self:
+        """The inverse of :meth:`config`."""
+        if not config:
+            return cls()
+        sigma = np.array(config["sigma"]) if np.ndim(config["sigma"]) else config["sigma"]
+        weights, shots = np.array(config["weights"]), np.array(config["shots"])
+        return cls(Clouds(_complex(config["centers"]), sigma, weights, shots))
+
+
+def _complex(points: ArrayLike) -> Any:
+    values = np.asarray(points)
+    if np.iscomplexobj(values):
+        return values
+    if values.shape[-1:] != (2,):
+        raise QuditError(f"IQ points must be complex, or [I, Q] pairs; got shape {values.shape}.")
+    return np.ascontiguousarray(values, dtype=float).view(complex)[..., 0]
