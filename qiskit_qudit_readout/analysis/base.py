@@ -60,10 +60,15 @@ class QuditAnalysis(BaseAnalysis):
 
     def store(self, findings: Findings, metadata: Mapping[str, Any], exp_id: str) -> bool:
         """Write good findings for the qubit and gate in ``metadata``; say whether any were."""
-        table, gate = self.options.calibrations, metadata.get("gate")
-        if table is None or gate is None or not self.options.auto_update or findings.problem:
+        table = self.options.calibrations
+        if (
+            table is None
+            or "gate" not in metadata
+            or not self.options.auto_update
+            or findings.problem
+        ):
             return False
-        qubit = metadata["physical_qubits"][0]
+        qubit, gate = metadata["physical_qubits"][0], metadata["gate"]
         table.update(qubit, gate, findings.updates, group=self.options.group, exp_id=exp_id)
         return bool(findings.updates)
 

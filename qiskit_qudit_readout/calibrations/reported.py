@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from qiskit.providers import BackendV2, QubitProperties
+from qiskit.providers import Backend, BackendV2, QubitProperties
 
 FIELDS = (
     "frequency",
@@ -50,6 +50,13 @@ def reported_values(backend: BackendV2, qubit: int) -> dict[str, float]:
             values.setdefault(name, round(properties.duration / target.dt))
     # Snapshots write 0 for what was not measured.
     return {name: value for name, value in values.items() if value and math.isfinite(value)}
+
+
+def reported_t1(backend: Backend | None, qubit: int) -> float | None:
+    """The qubit's T1 in seconds, if the backend reports one."""
+    known = backend.target.qubit_properties if isinstance(backend, BackendV2) else None
+    t1 = getattr(known[qubit], "t1", None) if known else None
+    return float(t1) if t1 and 0 < t1 < math.inf else None
 
 
 def _snapshot_values(backend: Any, qubit: int) -> dict[str, float]:

@@ -21,7 +21,7 @@ def routes_to(level: int) -> list[Route]:
     return sorted(routes, key=len)
 
 
-def preparation(
+def calibrated_routes(
     table: QuditCalibrations,
     qubit: int,
     level: int,
@@ -29,11 +29,10 @@ def preparation(
     group: str = "default",
     avoid: Collection[str] = (),
     needed_by: str = "The experiment",
-) -> Route:
-    """The gates that prepare ``level``.
+) -> list[Route]:
+    """The routes to ``level`` with the fewest merely estimated gates, the one to take first.
 
-    The route with the fewest merely estimated gates wins; then the one that the table records as
-    best; then the shortest.
+    That is the one that the table records as best, or else the shortest.
     """
     routes = [route for route in routes_to(level) if not set(route) & set(avoid)]
     if not routes:
@@ -49,15 +48,13 @@ def preparation(
             f"{needed_by} needs {gate} on qubit {qubit}, which has no valid {parameter}. "
             f"{_cure(gate, parameter)}"
         )
-    row = table.lookup("route", qubit, f"level{level}", group)
+    row = table.lookup(f"route_{level}", qubit, None, group)
     recorded = tuple(row.value.split()) if row else None
-    return min(
-        playable,
-        key=lambda route: (
-            sum(is_estimated(table, qubit, gate, group) for gate in route),
-            route != recorded,
-        ),
-    )
+    guesses = [sum(is_estimated(table, qubit, g, group) for g in route) for route in playable]
+    surest = [
+        route for route, count in zip(playable, guesses, strict=True) if count == min(guesses)
+    ]
+    return sorted(surest, key=lambda route: route != recorded)
 
 
 def is_estimated(table: QuditCalibrations, qubit: int, gate: str, group: str = "default") -> bool:

@@ -31,6 +31,8 @@ class ApplyQuditCalibrations(TransformationPass):
         calibrations: The table, which is read each time the pass runs.
         qubits: The physical qubit of each of the circuit's qubits; by default, its index.
         group: The group of the table to use.
+        shelve: For a circuit that keeps to levels 0 and 1: move level 1 up before each
+            ``measure``, where :class:`.PreparationRoutes` found that this lowers the error.
     """
 
     def __init__(
@@ -39,11 +41,13 @@ class ApplyQuditCalibrations(TransformationPass):
         qubits: Sequence[int] | None = None,
         *,
         group: str = "default",
+        shelve: bool = False,
     ) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self._table = calibrations
         self._qubits = None if qubits is None else tuple(qubits)
         self._group = group
+        self._shelve = shelve
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """Return the circuit with pulses in place of named gates."""
@@ -65,6 +69,9 @@ class ApplyQuditCalibrations(TransformationPass):
                 if operation.name == TONE:
                     toned.add(qubit)
                 elif operation.name == "measure":
+                    for gate in self._shelving(qubit):
+                        pulse = self._table.drive(qubit, gate, group=self._group)
+                        pulsed.apply_operation_back(pulse.instruction(), node.qargs)
                     if qubit not in toned:
                         tone = self._table.tone(qubit, group=self._group)
                         pulsed.apply_operation_back(tone.instruction(), node.qargs)
@@ -80,6 +87,14 @@ class ApplyQuditCalibrations(TransformationPass):
         if estimated:
             _LOG.warning("Only estimated, not calibrated: %s.", ", ".join(sorted(estimated)))
         return pulsed
+
+    def _shelving(self, qubit: int) -> list[str]:
+        if not self._shelve:
+            return []
+        row = self._table.lookup("shelving", qubit, None, self._group)
+        if row is None:
+            raise QuditError(f"Shelving on qubit {qubit} is not known yet. Run PreparationRoutes.")
+        return list(row.value.split())
 
 
 def _rotation(operation: Instruction) -> tuple[str, float] | None:

@@ -19,7 +19,7 @@ from qiskit_experiments.framework import (
     Options,
 )
 
-from ..calibrations.routes import is_estimated, preparation
+from ..calibrations.routes import calibrated_routes, is_estimated
 from ..calibrations.table import QuditCalibrations
 from ..circuit.limits import Limits
 from ..circuit.pulses import DRIVE, TONE, Drive, Tone
@@ -155,7 +155,9 @@ class QuditExperiment(IQExperiment):
         """The pulses that take the ground state to ``level``."""
         table, qubit, group = self._calibrations, self._qubit, self._group
         avoid = self.experiment_options.avoid_gates
-        route = preparation(table, qubit, level, group=group, avoid=avoid, needed_by=needed_by)
+        route = calibrated_routes(
+            table, qubit, level, group=group, avoid=avoid, needed_by=needed_by
+        )[0]
         if estimated := [gate for gate in route if is_estimated(table, qubit, gate, group)]:
             message = (
                 "%s prepares level %d of qubit %d with %s, of which there is only an estimate."

@@ -43,7 +43,7 @@ class LevelsExperiment(QuditExperiment):
         return [self._prepare(level, self.experiment_type) for level in range(self._levels)]
 
     def _metadata(self) -> dict[str, Any]:
-        return super()._metadata() | {"levels": self._levels}
+        return super()._metadata() | {"gate": None, "levels": self._levels}
 
 
 def level_count(levels: int) -> int:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..circuit.limits import Limits
 from ..exceptions import QuditError
 
 
@@ -17,3 +18,11 @@ def swept(name: str, values: ArrayLike, *, above: float = -np.inf) -> list[float
             "and in Hz, times in seconds, and pulse lengths in samples."
         )
     return [float(value) for value in array]
+
+
+def delay_samples(delays: ArrayLike, dt: float, limits: Limits) -> list[int]:
+    """Delays in seconds as distinct numbers of samples on the backend's grid."""
+    seconds = swept("delays", delays)
+    if not 0 <= min(seconds) <= max(seconds) < 1:
+        raise QuditError(f"delays are in seconds, from 0 to under 1; got up to {max(seconds):g}.")
+    return sorted({limits.round(delay / dt) if delay else 0 for delay in seconds})

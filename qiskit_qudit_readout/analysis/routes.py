@@ -1,0 +1,112 @@
+"""Which gates prepare each level best, and whether shelving helps a qubit's readout."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from uncertainties import ufloat
+
+from .._arrays import ComplexArray
+from ..inference.clouds import Clouds, fit_clouds
+from ..io.sweep import Sweep
+from ..visualization.routes import plot_routes
+from .base import Findings, QuditAnalysis
+from .levels import prepared_shots
+from .traces import title
+
+# How many standard errors better a longer sequence must be than a shorter one.
+_EVIDENCE = 2.0
+_LEAST_SEPARATION = 1.0
+
+
+class RoutesAnalysis(QuditAnalysis):
+    """Compare the sequences in ``metadata["routes"]``, by single shots against ``route``.
+
+    The results are ``preparation_errors`` by route, with the clouds' overlap taken out; the best
+    ``route_1``, ``route_2``, ... to each level; the ``qubit_errors`` of telling 0 from 1 by each
+    shelving sequence; and the best of those, ``shelving``, which is empty if none helps.
+    """
+
+    def analyze(self, sweep: Sweep) -> Findings:
+        """Weigh each route's shots."""
+        routes: Sequence[str] = sweep.metadata["routes"]
+        index, states = sweep.values("route"), sweep.values("state")
+        level_of = {routes[int(i)]: int(state) for i, state in zip(index, states, strict=True)}
+        shots = {name: np.concatenate(sweep.where(index == i).iq) for i, name in enumerate(routes)}
+        clouds = fit_clouds(prepared_shots(sweep))
+        errors = {name: _missing(clouds, shots[name], level_of[name]) for name in routes if name}
+        best = {
+            f"route_{level}": _best({n: e for n, e in errors.items() if level_of[n] == level})
+            for level in range(1, len(clouds.centers))
+        }
+        # Level 1 is shelved by whatever follows x01 in a route.
+        qubit_errors = {
+            name.removeprefix("x01").strip(): _qubit_error(
+                clouds, shots[""], shots[name], level_of[name]
+            )
+            for name in routes
+            if name.split()[:1] == ["x01"]
+        }
+        shelving = _best(qubit_errors) if "" in qubit_errors else ""
+        notes: tuple[str, ...] = ()
+        if shelving:
+            plain, shelved = (qubit_errors[name].nominal_value for name in ("", shelving))
+            notes = (
+                f"Shelving with {shelving} lowers the qubit's readout error from "
+                f"{plain:.2%} to {shelved:.2%}.",
+            )
+        distances = np.abs(np.subtract.outer(clouds.centers, clouds.centers))
+        apart = (
+            distances[np.triu_indices(len(distances), 1)].min() > _LEAST_SEPARATION * clouds.sigma
+        )
+        problem = None if apart else "The levels cannot be told apart. Calibrate the readout first."
+        return Findings(
+            results={
+                **best,
+                "shelving": shelving,
+                "preparation_errors": errors,
+                "qubit_errors": qubit_errors,
+            },
+            updates={**best, "shelving": shelving},
+            problem=problem,
+            notes=notes,
+            figure=partial(
+                plot_routes,
+                errors,
+                level_of,
+                set(best.values()),
+                title("Preparation", sweep),
+                bad=not apart,
+            ),
+        )
+
+
+def _missing(clouds: Clouds, iq: ComplexArray, level: int) -> Any:
+    """The population outside ``level``."""
+    posterior = clouds.populations(iq)
+    return ufloat(1 - posterior.mode[level], posterior.std[level])
+
+
+def _qubit_error(clouds: Clouds, zero: ComplexArray, one: ComplexArray, level: int) -> Any:
+    """The mean error of telling a qubit's two states apart by the clouds of 0 and ``level``."""
+    candidates = clouds.centers[[0, level]]
+
+    def reads_one(iq: ComplexArray) -> float:
+        return float(np.mean(np.abs(iq[:, None] - candidates).argmin(axis=1) > 0))
+
+    wrong = np.array([reads_one(zero), 1 - reads_one(one)])
+    sizes = np.array([len(zero), len(one)])
+    return ufloat(wrong.mean(), np.sqrt(np.sum((wrong * (1 - wrong) + 1 / sizes) / sizes)) / 2)
+
+
+def _best(errors: dict[str, Any]) -> str:
+    """The sequence with the lowest error or, if none is clearly better, the shortest."""
+    lowest = min(errors.values(), key=lambda error: error.nominal_value)
+
+    def is_close(error: Any) -> bool:
+        gap = error - lowest
+        return bool(gap.nominal_value <= _EVIDENCE * gap.std_dev)
+
+    close = [name for name, error in errors.items() if is_close(error)]
+    return min(close, key=lambda name: (len(name.split()), errors[name].nominal_value))

@@ -1,0 +1,76 @@
+"""Where each level's readout error comes from, and what would help most."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .outcome import Outcome
+from .run import CalibrationRun
+
+_CURES = {
+    "overlap": "a longer or stronger tone (ReadoutDurationSweep, ReadoutAmplitudeSweep)",
+    "decay": "a shorter, stronger tone",
+    "preparation": "finer gates (fine=True) or a colder start",
+}
+
+
+@dataclass(frozen=True)
+class LevelBudget:
+    """The counted error of one level, and its parts.
+
+    Attributes:
+        level: The level.
+        counted: The share of its shots that were read as another level.
+        overlap: What the Gaussian clouds alone would give.
+        decay: The share that decays in the first half of the readout, and so is read as lower;
+            ``None`` if no lifetime is known.
+        preparation: The rest, which is due to the gates and to thermal population.
+    """
+
+    level: int
+    counted: float
+    overlap: float
+    decay: float | None
+    preparation: float
+
+    @property
+    def cure(self) -> str:
+        """What would lower the error most."""
+        parts = {cause: getattr(self, cause) or 0.0 for cause in _CURES}
+        return _CURES[max(parts, key=lambda cause: parts[cause])] if self.counted else "nothing"
+
+
+def final_readout(run: CalibrationRun, qubit: int) -> Outcome | None:
+    """The last good measurement of a qubit's clouds."""
+    good = (o for o in reversed(run.outcomes) if o.qubit == qubit and o.good)
+    usable = (o for o in good if {"assignment_matrix", "overlap_matrix"} <= set(o.results))
+    return next((o for o in usable if o.kind in ("readout", "clouds")), None)
+
+
+def error_budget(run: CalibrationRun, qubit: int) -> list[LevelBudget]:
+    """The budget of each level; empty if the readout was not calibrated."""
+    readout = final_readout(run, qubit)
+    if readout is None:
+        return []
+    counted, overlap = (
+        1 - np.diag(readout.results[name]) for name in ("assignment_matrix", "overlap_matrix")
+    )
+    window = run.calibrations.tone(qubit).duration * run.calibrations.dt / 2
+    budgets = []
+    for level in range(len(counted)):
+        rate = _decay_rate(run, qubit, level)
+        decay = None if rate is None else -math.expm1(-rate * window)
+        rest = max(counted[level] - overlap[level] - (decay or 0.0), 0.0)
+        budgets.append(LevelBudget(level, counted[level], overlap[level], decay, rest))
+    return budgets
+
+
+def _decay_rate(run: CalibrationRun, qubit: int, level: int) -> float | None:
+    """From the measured lifetime, or else from the reported T1, as for a harmonic ladder."""
+    if level == 0:
+        return 0.0
+    if row := run.calibrations.lookup(f"t1_{level}", qubit, None):
+        return float(1 / row.value)
+    t1 = dict(zip(run.record.settings.qubits, run.record.reported_t1, strict=False)).get(qubit)
+    return level / t1 if t1 else None
