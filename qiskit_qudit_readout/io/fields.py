@@ -175,7 +175,7 @@ def signal_of(roles: Mapping[str, Field], options: ReadOptions) -> NDArray[Any] 
 def no_signal(fields: Sequence[Field]) -> QuditError:
     """The error for a file in which no signal can be told from the names."""
     return QuditError(
-        f"No I and Q, magnitude and phase, or complex iq is among {listing(f.name for f in fields)}. "
+        f"No I and Q, or magnitude and phase, are among {listing(f.name for f in fields)}. "
         "Name them, as in --column i=NAME --column q=NAME, or --column signal=NAME for one value."
     )
 

@@ -59,7 +59,7 @@ def find_header(head: Sequence[str]) -> Header:
             "It has no rows of numbers. It should be a table with columns such as state, i, q."
         )
     width = mode(len(rows[n]) for n in reversed(numeric))
-    # The data starts no later than the first row that is like the last ones, as "shots,1000" is not.
+    # The data starts by the first row that is like most others, which "shots,1000" is not.
     counts = {n: sum(map(is_number, rows[n])) for n in numeric if len(rows[n]) >= width}
     usual = mode(reversed(counts.values()))
     first = next(n for n, count in counts.items() if count >= usual)
@@ -67,7 +67,8 @@ def find_header(head: Sequence[str]) -> Header:
     for n, line in enumerate(head[:first]):
         if comment := COMMENT.match(line):
             ways = [trimmed(split_cells(line[comment.end() :], s)) for s in (separator, " ", ",")]
-            candidates |= {n: way for way in reversed(ways) if len(way) == width and _score(way)}
+            if ways := [way for way in ways if len(way) == width and _score(way)]:
+                candidates[n] = ways[0]
     scores = {n: (_score(cells), n in rows, n) for n, cells in candidates.items()}
     fitting = [n for n in scores if scores[n][0] > 2 or len(candidates[n]) >= width]
     if not fitting:

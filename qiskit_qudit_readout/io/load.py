@@ -14,7 +14,7 @@ from qiskit_experiments.framework import ExperimentData
 
 from .._text import decode_text
 from ..exceptions import QuditError
-from . import fields, limits, npz, results, table
+from . import fields, limits, names, npz, results, table
 from .options import ReadOptions
 from .sweep import Sweep
 
@@ -40,6 +40,7 @@ class _Options(TypedDict, total=False):
     axes: Sequence[str] | None
     values: Mapping[str, ArrayLike]
     units: Mapping[str, str]
+    select: Mapping[str, float | str]
     job_input: str | os.PathLike[str] | Mapping[str, Any] | None
     decimal: str | None
     swept: str | None
@@ -59,6 +60,7 @@ def load_data(path: Source, **options: Unpack[_Options]) -> ExperimentData:
             - ``axes``: the role of each axis of the signal, such as ``["shot", "state"]``.
             - ``values``: swept values, such as ``{"amplitude": np.linspace(0, 1, 51)}``.
             - ``units``: the unit for a role, such as ``{"frequency": "GHz"}``.
+            - ``select``: the one slice to keep, such as ``{"amplitude": 0.02}``.
             - ``job_input``: the input file of the job whose result this is.
             - ``decimal``: the decimal mark, ``"."`` or ``","``.
             - ``swept``: what a sweep without a name is of, such as ``"amplitude"``.
@@ -128,7 +130,22 @@ def _checked(sweep: Sweep, options: ReadOptions) -> Sweep:
         count = len(np.unique(sweep.coordinates["state"]))
         if options.levels not in (None, count):
             raise QuditError(f"It holds {count} states, not {options.levels}. Check --levels.")
+    for role, value in options.select.items():
+        sweep = _slice(sweep, role, value)
     return sweep
+
+
+def _slice(sweep: Sweep, role: str, value: float | str) -> Sweep:
+    """The points at the swept value that ``value`` is a rounding of."""
+    if role not in sweep.coordinates:
+        raise QuditError(f"It has no {role} to select by.")
+    wanted = names.levels_of(np.array(value)) if role == "state" else float(value)
+    distinct = np.unique(sweep.coordinates[role])
+    nearest = distinct[np.argmin(np.abs(distinct - wanted))]
+    step = np.diff(distinct).min() if len(distinct) > 1 else abs(nearest) / 10
+    if not abs(nearest - wanted) <= step / 4:
+        raise QuditError(f"It has no {role} of {value}. The nearest is {nearest:.10g}.")
+    return sweep.where(sweep.coordinates[role] == nearest)
 
 
 def _finite(sweep: Sweep) -> Sweep:

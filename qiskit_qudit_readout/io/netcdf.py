@@ -97,7 +97,8 @@ def _group(groups: set[str], options: ReadOptions) -> str:
     qubits = {names.qubit_of(group): group for group in groups if names.names_qubit(group)}
     if len(qubits) != len(groups):
         raise QuditError(
-            f"It holds several data sets: {fields.listing(sorted(groups))}. Save the one meant by itself."
+            f"It holds several data sets: {fields.listing(sorted(groups))}. "
+            "Save the one meant by itself."
         )
     return qubits[fields.choose_qubit(list(qubits), options)]
 
@@ -120,8 +121,8 @@ def from_dataset(dataset: xr.Dataset, options: ReadOptions) -> Sweep:
     if signal is None:
         raise fields.no_signal(found)
     if options.axes is not None:
-        for dim, role in zip(dims, options.axes, strict=False):
-            roles |= {role: f for f in found if f.name == dim and role in SWEPT}
+        labels = dict(zip(dims, options.axes, strict=False))
+        roles |= {labels[f.name]: f for f in found if labels.get(f.name) in SWEPT}
         return layout.from_array(signal, fields.swept_values(roles, options), options)
     swept = {
         role: xr.Variable(variables[roles[role]].dims, values)

@@ -3,7 +3,6 @@
 import json
 import os
 import tokenize
-import uuid
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -16,6 +15,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from .._arrays import IntArray
+from .._files import replacing
 from ..exceptions import QuditError
 from . import fields, limits, names
 from .arrays import from_arrays
@@ -49,15 +49,8 @@ def save_sweep(path: str | os.PathLike[str], sweep: Sweep) -> None:
         "point_values": np.reshape(list(sweep.coordinates.values()), (-1, len(shots))),
         "metadata": json.dumps(dict(sweep.metadata), default=_plain),
     }
-    partial = Path(path).with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("wb") as stream:
-            np.savez(stream, **arrays)
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(Path(path)) as draft, draft.open("wb") as stream:
+        np.savez(stream, **arrays)
 
 
 def _plain(value: object) -> object:

@@ -24,6 +24,7 @@ class ReadOptions:
     axes: Sequence[str] | None = None
     values: Mapping[str, ArrayLike] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    select: Mapping[str, float | str] = field(default_factory=dict)
     job_input: Any = None
     decimal: str | None = None
     swept: str | None = None
@@ -37,6 +38,7 @@ class ReadOptions:
             ("columns", self.columns, ROLES),
             ("axes", self.axes or (), (*SWEPT, "shot", "qubit", "iq")),
             ("values", self.values, SWEPT),
+            ("select", self.select, SWEPT),
             ("units", self.units, (*SIGNAL, *SWEPT)),
             ("swept", [self.swept] if self.swept else [], SWEPT),
         ]:

@@ -157,6 +157,4 @@ class _Column:
     def warn_if_pooled(self) -> None:
         """A column of a few repeated values looks like a second sweep."""
         if self._role is None and 1 < len(self._distinct) <= min(self._count // 2, _HEAD_LINES):
-            fields.warn(
-                f"Column {self.title[:40]!r} is not used, so rows that differ only in it are pooled."
-            )
+            fields.warn(f"Column {self.title[:40]!r} is not used, so its values are pooled.")
