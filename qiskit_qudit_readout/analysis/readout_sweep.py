@@ -189,7 +189,7 @@ def _notes(data: ReadoutData, best: Scan) -> Iterator[str]:
         yield f"States {_pairs(merged)} merge at the best frequency; read at several frequencies."
     for state, share in zip(data.states, np.diag(best.clouds.weights), strict=True):
         if share < 0.8:
-            yield f"{1 - share:.0%} of prepared {state} lies in other clouds, by decay or its gates."
+            yield f"{1 - share:.0%} of prepared {state} is in other clouds: decay or poor gates."
     for name in (name for name in data.swept if name != "frequency"):
         if best.tone[name] in (data.settings[name].min(), data.settings[name].max()):
             yield f"The best {name} is at an end of the sweep; a better one may lie beyond."

@@ -50,7 +50,7 @@ def alike_states(clouds: Clouds, counted: FloatArray, shots: FloatArray) -> list
 def find_extra_cloud(iq: Sequence[ComplexArray], clouds: Clouds) -> ExtraCloud | None:
     """Look for one more cloud in the shots of one frequency, as a strong tone can make.
 
-    Decay during readout leaves a trail between two clouds, which does not count.
+    Decay during readout leaves a trail from a state's cloud to those below, which does not count.
     """
     table = [[thinned(shots, 2000) for shots in iq]]
     levels = len(iq)
@@ -62,14 +62,15 @@ def find_extra_cloud(iq: Sequence[ComplexArray], clouds: Clouds) -> ExtraCloud |
     richer = richer.labelled()
     places = richer.centers[0] / richer.sigma[0, 0]
     share = richer.weights[-1]
+    state = int(share.argmax())
     if (
         likelihood - plain < _EXTRA_EVIDENCE
-        or share.max() < _EXTRA_SHARE
+        or share[state] < _EXTRA_SHARE
         or np.abs(places[:-1] - places[-1]).min() < _EXTRA_DISTANCE
-        or _distance_to_trails(places[:-1] - places[-1]) < _DECAY_TRAIL
+        or _distance_to_trails(places[: state + 1] - places[-1]) < _DECAY_TRAIL
     ):
         return None
-    return ExtraCloud(complex(richer.centers[0, -1]), int(share.argmax()), float(share.max()))
+    return ExtraCloud(complex(richer.centers[0, -1]), state, float(share[state]))
 
 
 def _densest_surplus(iq: Sequence[ComplexArray], clouds: Clouds) -> complex:
@@ -90,4 +91,4 @@ def _distance_to_trails(centers: ComplexArray) -> float:
     i, k = np.triu_indices(len(centers), 1)
     line = centers[k] - centers[i]
     along = -(centers[i] * line.conj()).real / (np.abs(line) ** 2 + 1e-12)
-    return float(np.abs(centers[i] + along.clip(0, 1) * line).min())
+    return float(np.abs(centers[i] + along.clip(0, 1) * line).min(initial=np.inf))

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from .._arrays import ComplexArray, FloatArray, IntArray
 from .assignment import Rule, assignment_matrix, classify
 from .mixture import fit_mixture
+from .populations import populations_from_shots
+from .posterior import Posterior
 
 FEWEST_SHOTS = 2
 
@@ -61,11 +63,32 @@ class Clouds:
             )
         return np.array([self.at(f).classify(row, rule=rule) for f, row in enumerate(shots)])
 
-    def populations(self, iq: Any, **options: Any) -> Any:
-        """The posterior over the populations, from unclassified shots."""
-        from .populations import populations_from_shots
+    def populations(
+        self,
+        iq: ArrayLike | Sequence[ArrayLike],
+        *,
+        correct_decay: bool = False,
+        calibration_uncertainty: bool = False,
+        seed: int = 0,
+    ) -> Posterior:
+        """The posterior over the populations, from unclassified shots.
 
-        return populations_from_shots(iq, self.centers, self.sigma, **options)
+        Args:
+            iq: Complex shots; for a sweep, an array of any length for each frequency.
+            correct_decay: Divide out the ``weights``. That removes decay during readout, but
+                takes faulty preparation in the calibration for decay as well.
+            calibration_uncertainty: Widen the posterior by what finitely many calibration
+                ``shots`` leave unknown of the clouds.
+            seed: Scrambles the quasi-random points of the posterior.
+        """
+        return populations_from_shots(
+            iq,
+            self.centers,
+            self.sigma,
+            weights=self.weights if correct_decay else None,
+            calibration_shots=self.shots if calibration_uncertainty else None,
+            seed=seed,
+        )
 
 
 def fit_clouds(iq: ArrayLike | Sequence[Any], *, equal_widths: bool = True) -> Clouds:

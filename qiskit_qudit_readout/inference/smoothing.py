@@ -28,7 +28,7 @@ class SmoothCurves:
 
     @classmethod
     def fit(cls, x: FloatArray, y: FloatArray, noise: FloatArray) -> Self:
-        """Smooth ``y`` of shape (point, curve), whose SD at each of the sorted ``x`` is ``noise``."""
+        """Smooth ``y`` of shape (point, curve), with the SD ``noise`` at each sorted ``x``."""
         level = np.average(y, axis=0, weights=noise**-2)
         whitened = (y - level) / noise[:, None]
         heights = _SIGNAL_TO_NOISE * np.mean(noise**2)
