@@ -177,7 +177,7 @@ def _problem(scan: Scan) -> str | None:
 
 
 def _pairs(pairs: Sequence[tuple[int, int]]) -> str:
-    return ", and ".join(f"{low} and {high}" for low, high in pairs)
+    return "; ".join(f"{low} and {high}" for low, high in pairs)
 
 
 def _notes(data: ReadoutData, best: Scan) -> Iterator[str]:

@@ -12,6 +12,7 @@ from scipy.special import log_ndtr, logsumexp
 
 from .._arrays import ComplexArray, FloatArray
 from .assignment import assignment_matrix, level_errors
+from .cloud_checks import LEAST_DISTANCE
 from .clouds import Clouds
 from .smoothing import SmoothCurves
 
@@ -32,7 +33,7 @@ class FrequencyChoice:
         errors: The smoothed overlap error, by (frequency, level).
         falling: -1 or 1 if the error still falls at the lower or upper end of the sweep; else 0.
         next_frequencies: Those most worth measuring next: dense wherever the optimum may be, or
-            beyond the end at which the error falls.
+            beyond the end at which the error falls, or beyond both if all the clouds coincide.
     """
 
     index: int
@@ -78,6 +79,9 @@ def choose_frequency(
     std = float(np.sqrt(np.mean(misses**2) + cells[index * steps] ** 2 / 12))
     if falling:
         following = _beyond(frequencies, falling, next_points)
+    elif distances.max() < LEAST_DISTANCE:
+        below = _beyond(frequencies, -1, next_points // 2)
+        following = np.append(below, _beyond(frequencies, 1, next_points - len(below)))
     else:
         following = _evenly(grid[possible], cells[possible], next_points)
     return FrequencyChoice(index, std, errors, falling, following)

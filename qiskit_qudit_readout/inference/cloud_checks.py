@@ -9,8 +9,9 @@ from .._arrays import ComplexArray, FloatArray
 from .clouds import Clouds
 from .mixture import Mixture, refine, thinned
 
-_LEAST_CONTRAST = 0.1  # of the shots; two pure states have it a quarter of a width apart
-_LEAST_DISTANCE = 0.25  # widths
+LEAST_DISTANCE = 0.25  # widths; clouds any closer count as one
+
+_LEAST_CONTRAST = 0.1  # of the shots, which is what pure states have at that distance
 _SURE = 6.0  # standard deviations, enough for the best of hundreds of frequencies
 
 _EXTRA_SHARE = 0.04  # of one state's shots
@@ -42,7 +43,7 @@ def alike_states(clouds: Clouds, counted: FloatArray, shots: FloatArray) -> list
     contrast = np.abs(counted[..., i] - counted[..., k]).sum(axis=1) / 2
     noise = np.sqrt(1 / shots[:, i] + 1 / shots[:, k]) / 2
     distance = np.abs(clouds.centers[:, i] - clouds.centers[:, k])
-    apart = distance > _LEAST_DISTANCE * np.asarray(clouds.sigma)[:, None]
+    apart = distance > LEAST_DISTANCE * np.asarray(clouds.sigma)[:, None]
     told = (apart & (contrast > np.maximum(_LEAST_CONTRAST, _SURE * noise))).any(axis=0)
     return [(int(a), int(b)) for a, b in zip(i[~told], k[~told], strict=True)]
 

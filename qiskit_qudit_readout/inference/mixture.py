@@ -46,7 +46,9 @@ def fit_mixture(table: ShotTable, *, equal_widths: bool = True) -> Mixture:
     best = np.argsort(np.exp(-(gaps**2) / 8).sum(axis=(1, 2)))[:_PILOT_SETTINGS]
     pilot = [[thinned(shots, _PILOT_SHOTS) for shots in table[index]] for index in best]
     found = refine(pilot, Mixture(start.centers[best], start.sigma[best], start.weights))[0]
-    found = found.labelled()
+    found = _second_opinion(pilot, found.labelled())
+    if np.linalg.cond(found.weights) < 10:  # a state's mean is the weighted mean of the centres
+        start = replace(start, centers=start.centers @ np.linalg.inv(found.weights))
     start.centers[best], start.sigma[best] = found.centers, found.sigma
     start = replace(start, weights=found.weights)
     if equal_widths and _count(pilot) == _count(table):
@@ -104,7 +106,7 @@ def _first_guess(table: ShotTable) -> Mixture:
 
     A median would start in the wrong cloud when half of a state lies there.
     """
-    sample = np.array([[shots[_spread(len(shots), 256)] for shots in row] for row in table])
+    sample = _sample(table, 256)
     middle = np.median(sample.real, axis=(1, 2)) + 1j * np.median(sample.imag, axis=(1, 2))
     sample = sample - middle[:, None, None]
     radius = np.quantile(np.abs(sample), 0.85, axis=2).max(axis=1)
@@ -118,8 +120,30 @@ def _first_guess(table: ShotTable) -> Mixture:
     return Mixture(
         middle[:, None] + means * radius[:, None],
         np.repeat(sigma[:, None], states, axis=1),
-        0.95 * np.eye(states) + 0.05 / states,
+        _nearly_pure(states),
     )
+
+
+def _second_opinion(table: ShotTable, found: Mixture) -> Mixture:
+    """Start again from each state's densest spot if that is not its cloud, and keep the better."""
+    sample = _sample(table, 96)
+    gaps = np.abs(sample[..., :32, None] - sample[..., None, :]) / found.sigma[..., None, None]
+    densest = (gaps < 1.5).sum(axis=3).argmax(axis=2)
+    modes = np.take_along_axis(sample, densest[..., None], axis=2)[..., 0]
+    lost = np.abs(modes - found.centers) > 3 * found.sigma
+    if not lost.any():
+        return found
+    moved = Mixture(np.where(lost, modes, found.centers), found.sigma, _nearly_pure(len(lost.T)))
+    fits = [refine(table, start) for start in (found, moved)]
+    return max(fits, key=lambda fit: fit[1])[0].labelled()
+
+
+def _sample(table: ShotTable, count: int) -> ComplexArray:
+    return np.array([[shots[_spread(len(shots), count)] for shots in row] for row in table])
+
+
+def _nearly_pure(states: int) -> FloatArray:
+    return 0.95 * np.eye(states) + 0.05 / states
 
 
 @dataclass(frozen=True, eq=False)
