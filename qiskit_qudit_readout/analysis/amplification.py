@@ -28,9 +28,10 @@ class _AmplificationAnalysis(QuditAnalysis):
             sweep.values(self._parameter), sweep.iq, series=sweep.values("repetitions")
         )
         null = find_null(signal)
-        value = ufloat(null.value, null.error)
+        value = ufloat(null.value, null.error) * sweep.metadata.get("overdrive", 1.0)
+        angle = null.slope * (null.centre - value)
         return Findings(
-            results={self._result: value, "tried": null.centre, "angle_error": ufloat(*null.angle)},
+            results={self._result: value, "tried": null.centre, "angle_error": angle},
             units={self._result: self._unit, "tried": self._unit, "angle_error": "rad"},
             updates={self._parameter: value},
             problem=null.problem,

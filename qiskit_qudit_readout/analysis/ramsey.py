@@ -22,7 +22,7 @@ class RamseyAnalysis(QuditAnalysis):
     the drive. If charge parity beats, ``frequency`` is the middle of the two ``frequencies``, whose
     difference is ``split``; if not, ``split`` is NaN.
 
-    The table gets ``line_frequency`` and ``split``. The gate's ``frequency`` becomes the line's
+    The table gets ``line_frequency`` and ``split`` (0 for one line). The gate's ``frequency`` becomes the line's
     plus the Stark shift that the transmon model gives for its pulse.
     """
 
@@ -45,7 +45,7 @@ class RamseyAnalysis(QuditAnalysis):
         fringes = fit_fringes(*quadratures(signal))
         detuning, split = ufloat(*fringes.middle) / photons, ufloat(*fringes.split) / photons
         frequency = drive + detuning
-        updates = {"line_frequency": frequency}
+        updates = {"line_frequency": frequency, "split": 0.0}
         frequencies = [frequency.nominal_value]
         notes: tuple[str, ...] = ()
         if np.isfinite(split.nominal_value):

@@ -10,7 +10,7 @@ from ..physics.transmon import Transmon
 # Past this, a two-photon pulse leaves population behind in the level in between.
 _MAX_SATURATION = 0.72
 # A pulse shorter than this many periods of the anharmonicity spills onto the next line.
-_MIN_PERIODS = 8.0
+_MIN_PERIODS = 5.0
 # The share of full scale that leaves room for a Rabi sweep to pass the pi amplitude.
 _HEADROOM = 0.8
 _MAX_STRETCH = 64

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from ..circuit.gates import gate_name, transition_of
+from ..circuit.gates import gate_name, levels_of
 from ..exceptions import QuditError
 from .table import QuditCalibrations
 
@@ -69,7 +69,7 @@ def _missing(table: QuditCalibrations, qubit: int, gate: str, group: str) -> str
 
 
 def _cure(gate: str, parameter: str) -> str:
-    lower, upper = transition_of(gate) or (0, 1)
+    lower, upper = levels_of(gate)
     experiments = {
         "amplitude": ("QuditRabi", "QuadraticRabi"),
         "frequency": ("QuditSpectroscopy", "TwoPhotonSpectroscopy"),

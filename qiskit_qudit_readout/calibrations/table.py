@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from qiskit.providers import BackendV2
 
-from ..circuit.gates import Transition, gate_name, transition_of, transitions
+from ..circuit.gates import gate_name, levels_of, transitions
 from ..circuit.limits import Limits
 from ..circuit.pulses import Drive, Tone
 from ..exceptions import QuditError
@@ -181,7 +181,7 @@ class QuditCalibrations(ParameterHistory):
 
         A frequency or amplitude that is ``given`` takes the place of the table's.
         """
-        lower, upper = _transition(gate)
+        lower, upper = levels_of(gate)
         frequency, amplitude, duration, sigma = (
             given[name] if given and name in given else self._require(name, qubit, gate, group)
             for name in _PULSE
@@ -208,7 +208,7 @@ class QuditCalibrations(ParameterHistory):
         It follows the law that the Rabi experiment fitted; before that, a linear law for one
         photon and a quadratic one for two.
         """
-        lower, upper = _transition(gate)
+        lower, upper = levels_of(gate)
         amplitude: float = self._require("amplitude", qubit, gate, group)
         if not 0 <= angle < math.inf:
             raise QuditError(f"The angle must be 0 or more; got {angle}. Reverse it by the phase.")
@@ -253,10 +253,3 @@ class QuditCalibrations(ParameterHistory):
                 self.add_parameter_value(
                     value, name, qubit, "x01" if name != "anharmonicity" else None
                 )
-
-
-def _transition(gate: str) -> Transition:
-    transition = transition_of(gate)
-    if transition is None:
-        raise QuditError(f"{gate!r} is no qudit gate. Their names are x01, x12, x02 and so on.")
-    return transition

@@ -45,6 +45,14 @@ def transition_of(name: str) -> Transition | None:
     return (lower, upper) if upper - lower in (1, 2) else None
 
 
+def levels_of(gate: str) -> Transition:
+    """The levels that a qudit gate joins."""
+    transition = transition_of(gate)
+    if transition is None:
+        raise QuditError(f"{gate!r} is no qudit gate. Their names are x01, x12, x02 and so on.")
+    return transition
+
+
 def transitions(levels: int) -> list[Transition]:
     """Every one- and two-photon transition among the lowest ``levels``, from the bottom up."""
     return [(i, j) for j in range(1, levels) for i in (j - 1, j - 2) if i >= 0]

@@ -3,15 +3,16 @@
 import math
 from abc import abstractmethod
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_experiments.framework import Options
 
 from ..analysis.amplification import FineAmplitudeAnalysis, FineDetuningAnalysis
-from ..circuit.pulses import Drive
+from ..circuit.pulses import Drive, gaussian
 from ..exceptions import QuditError
+from ..physics.drive import parity_overdrive
 from .transition import TransitionExperiment
 
 
@@ -68,7 +69,9 @@ class QuditFineAmplitude(_Amplification):
 
         q: ── prepare lower ── [ X(amplitude) ── X(amplitude) ] x n ── undo ── measure
 
-    It takes the arguments of :class:`.QuditRabi`, but for ``amplitudes``.
+    It takes the arguments of :class:`.QuditRabi`, but for ``amplitudes``. If charge parity splits
+    the line, run :class:`.QuditRamsey` first: the best amplitude then lies a little above the one
+    that this finds, by an amount that the stored ``split`` gives.
     """
 
     _analysis_class = FineAmplitudeAnalysis
@@ -82,6 +85,14 @@ class QuditFineAmplitude(_Amplification):
 
     def _pair(self, pulse: Drive) -> list[Drive]:
         return [pulse, pulse]
+
+    def _metadata(self) -> dict[str, Any]:
+        row = self._calibrations.lookup("split", self._qubit, self.gate, self._group)
+        pulse, overdrive = self._pulse(), 1.0
+        if row is not None and row.value:
+            envelope, _ = gaussian(pulse.duration, pulse.sigma)
+            overdrive = parity_overdrive(envelope, self.photons, row.value, self._calibrations.dt)
+        return super()._metadata() | {"overdrive": overdrive}
 
 
 class QuditFineDetuning(_Amplification):

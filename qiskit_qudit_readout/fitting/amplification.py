@@ -25,7 +25,7 @@ class Null:
         reach: Half its width.
         value: The setting with no error.
         error: Its standard error.
-        angle: How far one pulse at ``centre`` misses its pole, in radians, with the same error bar.
+        slope: The error of one pulse, in radians, for a unit step of the setting.
         problem: Why the fit cannot be trusted.
     """
 
@@ -35,7 +35,7 @@ class Null:
     reach: float = np.nan
     value: float = np.nan
     error: float = np.nan
-    angle: tuple[float, float] = (np.nan, np.nan)
+    slope: float = np.nan
     problem: str | None = None
 
     def curve(self, x: FloatArray, repetitions: float) -> FloatArray:
@@ -86,8 +86,9 @@ def find_null(signal: Signal) -> Null:
         problem = "The fringes are not those of two levels. Leakage or charge noise may be at work."
     elif fit.values[f"height{counts[0]:.0f}"] <= 0 or fit.values[f"floor{counts[0]:.0f}"] > 0.5:
         problem = "The centre of the fringes is no minimum of the error, so a step could do harm."
-    angle = (-slope * null, slope * error)
-    return Null(swept, fit, centre, reach, centre + reach * null, reach * error, angle, problem)
+    return Null(
+        swept, fit, centre, reach, centre + reach * null, reach * error, slope / reach, problem
+    )
 
 
 def _loss(x: FloatArray, count: float, values: Values) -> FloatArray:

@@ -11,7 +11,8 @@ from .projection import Signal
 _FEWEST_DELAYS = 8
 # The two parities are equally likely. Lines more unequal than this are something else.
 _MOST_UNEQUAL = 3.0
-_MOST_MISFIT = 0.25
+# Against the first fringes. Leaving out one of two tones gives about 0.35.
+_MOST_SCATTER = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +81,8 @@ def fit_fringes(delays: FloatArray, fringe: ComplexArray) -> Fringes:
     problem = None
     if not fit.beats_flat():
         problem = "There are no fringes above the noise. Check the gate, or take more shots."
-    elif fit.misfit > _MOST_MISFIT * np.abs(fringe).max() / 2:
-        problem = "The fringes are neither one tone nor a pair. Take more closely spaced delays."
+    elif fit.scatter > _MOST_SCATTER * abs(fringe[:3]).max():
+        problem = "The fringes are neither one tone nor a pair. Take closer delays, or more shots."
     elif abs(fit.values["middle"]) > _nyquist(times):
         problem = "The fringes are too fast for these delays. Run spectroscopy first."
 
@@ -109,36 +110,38 @@ def _starts(times: FloatArray, fringe: ComplexArray) -> tuple[dict[str, float], 
     """The best single tone and the best pair, on a grid of frequencies and decay rates."""
     limit = min(_nyquist(times), 500.0)
     grid = np.arange(-limit, limit, 0.2)
-    singles, pairs = [], []
-    for decay in (0.0, 1.5, 5.0, 15.0):
-        envelope = np.exp(-decay * times)
-        tones = np.exp(2j * np.pi * np.outer(grid, times)) * envelope
-        heights = tones.conj() @ fringe / (envelope @ envelope)
-        best = int(np.abs(heights).argmax())
-        singles.append(
-            (abs(heights[best]) ** 2 * (envelope @ envelope), decay, best, heights[best])
-        )
-        # A pair's periodogram peaks at or near its tones, so only the higher points are paired.
-        likely = np.sort(np.argsort(-np.abs(heights))[:60])
-        middles, halves = (
-            values[np.triu_indices(len(likely), 1)] / 2
-            for values in (
-                np.add.outer(grid[likely], grid[likely]),
-                np.subtract.outer(grid[likely], grid[likely]),
-            )
-        )
-        shapes = np.exp(2j * np.pi * np.outer(middles, times)) * envelope
-        shapes *= np.cos(2 * np.pi * np.outer(halves, times))
-        norms = np.sum(np.abs(shapes) ** 2, axis=1)
-        heights = shapes.conj() @ fringe / norms
-        best = int(np.argmax(np.abs(heights) ** 2 * norms))
-        power = abs(heights[best]) ** 2 * norms[best]
-        pairs.append((power, decay, middles[best], 2 * abs(halves[best]), heights[best]))
-    _, decay, best, height = max(singles, key=lambda start: start[0])
-    single = {"middle": grid[best], "decay": decay, "real": height.real, "imag": height.imag}
-    _, decay, middle, split, height = max(pairs, key=lambda start: start[0])
-    pair = {"middle": middle, "decay": decay, "real": height.real, "imag": height.imag}
-    return single, pair | {"split": split, "odd_real": 0.0, "odd_imag": 0.0}
+    found = [_best_tones(times, fringe, grid, decay) for decay in (0.0, 1.5, 5.0, 15.0)]
+    singles, pairs = zip(*found, strict=True)
+    single, pair = (
+        min(starts, key=lambda start: float(np.linalg.norm(fringe - _fringe(times, start))))
+        for starts in (singles, pairs)
+    )
+    return single, pair
+
+
+def _best_tones(
+    times: FloatArray, fringe: ComplexArray, grid: FloatArray, decay: float
+) -> tuple[dict[str, float], dict[str, float]]:
+    tones = np.exp((2j * np.pi * grid[:, None] - decay) * times)
+    norm = np.linalg.norm(tones[0]) ** 2
+    heights = tones.conj() @ fringe / norm
+    # A pair's periodogram peaks at or near its tones, so only its higher points are paired.
+    likely = np.argsort(-np.abs(heights))[:60]
+    first, second = (likely[index] for index in np.triu_indices(len(likely), 1))
+    overlap = np.sum(tones[first].conj() * tones[second], axis=1) / norm
+    one, other = (
+        (heights[own] - cross * heights[partner]) / (1 + 1e-6 - np.abs(overlap) ** 2)
+        for own, partner, cross in ((first, second, overlap), (second, first, overlap.conj()))
+    )
+    best = np.argmax((one * heights[first].conj() + other * heights[second].conj()).real)
+    even, odd, top = one[best] + other[best], 1j * (one[best] - other[best]), likely[0]
+    single = {"middle": grid[top], "real": heights[top].real, "imag": heights[top].imag}
+    pair = {
+        "middle": (grid[first[best]] + grid[second[best]]) / 2,
+        "split": grid[first[best]] - grid[second[best]],
+        **{"real": even.real, "imag": even.imag, "odd_real": odd.real, "odd_imag": odd.imag},
+    }
+    return single | {"decay": decay}, pair | {"decay": decay}
 
 
 def _is_a_pair(fit: CurveFit) -> bool:

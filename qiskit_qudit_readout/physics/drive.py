@@ -88,6 +88,28 @@ def stark_shift(
     return float(-slope / (2 * curvature))
 
 
+def parity_overdrive(envelope: FloatArray, photons: int, split: float, dt: float) -> float:
+    """The best amplitude for the middle of a split line, over the one that turns by exactly pi.
+
+    Either parity sees a detuned pulse, whose axis is tilted. A stronger pulse tilts it less, so
+    the greatest transfer lies a little beyond a half turn.
+    """
+    scales = np.linspace(0.5, 1.3, 81)
+    turns = np.outer(envelope**photons, scales) * np.pi / 2 / np.sum(envelope**photons)
+    slip = np.pi * photons * split / 2 * dt
+    stay, move = np.ones(len(scales), dtype=complex), np.zeros(len(scales), dtype=complex)
+    for turn in turns:
+        angle = np.hypot(turn, slip)
+        across, along = (-1j * part * np.sinc(angle / np.pi) for part in (turn, slip))
+        stay, move = (
+            (np.cos(angle) + along) * stay + across * move,
+            (np.cos(angle) - along) * move + across * stay,
+        )
+    half_turn = np.interp(0.0, -stay.real, scales)
+    best = np.interp(0.0, np.gradient(np.abs(stay) ** 2), scales)
+    return float((best / half_turn) ** (1 / photons))
+
+
 def _two_photon_ladder(transmon: Transmon, lower: int) -> tuple[float, float, float]:
     first, second = transmon.charge_matrix_elements(lower + 3, _TYPICAL_NG)[lower:]
     tone = transmon.transition_frequency(lower, lower + 2)

@@ -8,6 +8,7 @@ import numpy as np
 from .outcome import Outcome
 from .run import CalibrationRun
 
+_MATRICES = ("assignment_matrix", "overlap_matrix", "weights")
 _CURES = {
     "overlap": "a longer or stronger tone (ReadoutDurationSweep, ReadoutAmplitudeSweep)",
     "decay": "a shorter, stronger tone",
@@ -25,7 +26,7 @@ class LevelBudget:
         overlap: What the Gaussian clouds alone would give.
         decay: The share that decays in the first half of the readout, and so is read as lower;
             ``None`` if no lifetime is known.
-        preparation: The rest, which is due to the gates and to thermal population.
+        preparation: The rest of what the mixture fit puts in other clouds: gate errors and heat.
     """
 
     level: int
@@ -44,7 +45,7 @@ class LevelBudget:
 def final_readout(run: CalibrationRun, qubit: int) -> Outcome | None:
     """The last good measurement of a qubit's clouds."""
     good = (o for o in reversed(run.outcomes) if o.qubit == qubit and o.good)
-    usable = (o for o in good if {"assignment_matrix", "overlap_matrix"} <= set(o.results))
+    usable = (o for o in good if set(_MATRICES) <= set(o.results))
     return next((o for o in usable if o.kind in ("readout", "clouds")), None)
 
 
@@ -53,15 +54,13 @@ def error_budget(run: CalibrationRun, qubit: int) -> list[LevelBudget]:
     readout = final_readout(run, qubit)
     if readout is None:
         return []
-    counted, overlap = (
-        1 - np.diag(readout.results[name]) for name in ("assignment_matrix", "overlap_matrix")
-    )
+    counted, overlap, elsewhere = (1 - np.diag(readout.results[name]) for name in _MATRICES)
     window = run.calibrations.tone(qubit).duration * run.calibrations.dt / 2
     budgets = []
     for level in range(len(counted)):
         rate = _decay_rate(run, qubit, level)
         decay = None if rate is None else -math.expm1(-rate * window)
-        rest = max(counted[level] - overlap[level] - (decay or 0.0), 0.0)
+        rest = max(elsewhere[level] - (decay or 0.0), 0.0)
         budgets.append(LevelBudget(level, counted[level], overlap[level], decay, rest))
     return budgets
 

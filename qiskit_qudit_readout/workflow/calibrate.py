@@ -17,7 +17,7 @@ from ..circuit.pulses import DRIVE, TONE
 from ..exceptions import QuditError
 from ..experiments.base import DEFAULT_SHOTS, require_backend, require_instructions
 from ..experiments.levels import level_count
-from .fine import characterize, refine_gates
+from .fine import calibrate_finely
 from .folder import Record, RunFolder, Settings
 from .outcome import Outcome
 from .preflight import prepare_qudit, warn_of_charge_dispersion
@@ -93,8 +93,7 @@ def calibrate(
         calibrate_gates(session, ready)
         calibrate_readout(session, ready)
         if fine:
-            refine_gates(session, ready)
-            characterize(session, ready)
+            calibrate_finely(session, ready)
         if not session.halted:
             session.checkpoint(finished=True)
         record = replace(session.record, finished=not session.halted)

@@ -1,15 +1,17 @@
 """The fine calibration: amplified errors until they vanish, then lifetimes and the best routes."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from uncertainties import nominal_value, std_dev
 
 from ..calibrations.table import QuditCalibrations
-from ..circuit.gates import gate_name, transitions
+from ..circuit.gates import gate_name, levels_of, transitions
 from ..experiments.amplification import QuditFineAmplitude, QuditFineDetuning
+from ..experiments.base import QuditExperiment
 from ..experiments.decay import QuditDecay
 from ..experiments.ramsey import QuditRamsey
 from ..experiments.readout_sweep import ReadoutFrequencySweep
@@ -19,6 +21,7 @@ from .schedule import unfit_gates
 from .session import Session, Step
 
 _MAX_ROUNDS = 4
+_CLOUD_REPEATS = 8
 # A change is within its error bar if it is under this many standard errors. It is the difference
 # of two measurements, and a chip tests hundreds.
 _SETTLED = 3.0
@@ -75,19 +78,39 @@ class Trial:
         return [outcome.results["angle_error"] for outcome in (self.amplitude, self.detuning)]
 
 
-def refine_gates(session: Session, qubits: Sequence[int]) -> None:
+def calibrate_finely(session: Session, qubits: Sequence[int]) -> None:
+    """Ramsey and decay; the amplified errors, round by round; the routes; the final clouds."""
+    levels = session.settings.levels
+    gates = [
+        (qubit, gate)
+        for qubit in qubits
+        for gate in map(gate_name, levels_of, transitions(levels))
+        if gate not in unfit_gates(session.outcomes, qubit, levels)
+    ]
+    read = [o.qubit for o in session.outcomes if o.kind == "readout" and o.good]
+
+    def on_all_levels(kind: str, make: Callable[..., QuditExperiment]) -> Iterator[Step]:
+        for qubit in read:
+            yield session.step(kind, "measure", make([qubit], session.table, levels), range(levels))
+
+    session.job(
+        "coherence", chain(_ramsey_steps(session, gates), on_all_levels("decay", QuditDecay))
+    )
+    _refine(session, gates)
+    session.job("routes", on_all_levels("routes", PreparationRoutes))
+    session.job("clouds", on_all_levels("clouds", _at_the_chosen_frequency))
+
+
+def _refine(session: Session, gates: Sequence[Gate]) -> None:
     """Measure each pulse, then the one that this proposes, until nothing more is gained.
 
     The table gets only a pulse that has itself been measured, and found better than the old one.
     """
-    levels = session.settings.levels
-    pulses: dict[Gate, dict[str, float]] = {}
-    for qubit in qubits:
-        unfit = unfit_gates(session.outcomes, qubit, levels)
-        pulses |= {(qubit, g): {} for g in map(gate_name, transitions(levels)) if g not in unfit}
-    for number in range(_MAX_ROUNDS):
-        if pulses:
-            session.job("fine", _round(session, pulses, with_ramsey=number == 0))
+    pulses: dict[Gate, dict[str, float]] = {gate: {} for gate in gates}
+    for _ in range(_MAX_ROUNDS):
+        if not pulses:
+            break
+        session.job("fine", _amplified_steps(session, pulses))
         history = trials(session.outcomes)
         pulses = {
             gate: {name: nominal_value(value) for name, value in history[gate][-1].proposed.items()}
@@ -95,26 +118,6 @@ def refine_gates(session: Session, qubits: Sequence[int]) -> None:
             if _worth_another(history[gate])
         }
     store_best(session.table, session.outcomes)
-
-
-def characterize(session: Session, qubits: Sequence[int]) -> None:
-    """One job for lifetimes and routes, and one for the clouds that the final gates give."""
-    table, levels = session.table, session.settings.levels
-    read = {o.qubit for o in session.outcomes if o.kind == "readout" and o.good}
-    ready = [qubit for qubit in qubits if qubit in read]
-    session.job(
-        "levels",
-        (
-            session.step(kind, "measure", experiment([qubit], table, levels), range(levels))
-            for qubit in ready
-            for kind, experiment in (("decay", QuditDecay), ("routes", PreparationRoutes))
-        ),
-    )
-    sweeps = (
-        ReadoutFrequencySweep([qubit], table, levels, frequencies=[table.tone(qubit).frequency])
-        for qubit in ready
-    )
-    session.job("clouds", (session.step("clouds", "measure", s, range(levels)) for s in sweeps))
 
 
 def trials(outcomes: Iterable[Outcome]) -> dict[Gate, list[Trial]]:
@@ -147,19 +150,29 @@ def _worth_another(history: Sequence[Trial]) -> bool:
     return last.good and not last.settled and all(last.error < trial.error for trial in earlier)
 
 
-def _round(
-    session: Session, pulses: Mapping[Gate, Mapping[str, float]], *, with_ramsey: bool
+def _ramsey_steps(session: Session, gates: Sequence[Gate]) -> Iterator[Step]:
+    for qubit, gate in gates:
+        transition = levels_of(gate)
+        ramsey = QuditRamsey([qubit], session.table, transition)
+        # The amplified detuning measures the Stark shift, which Ramsey could only model.
+        assert ramsey.analysis is not None
+        ramsey.analysis.set_options(retune=False)
+        yield session.step("ramsey", gate, ramsey, transition[:1])
+
+
+def _amplified_steps(
+    session: Session, pulses: Mapping[Gate, Mapping[str, float]]
 ) -> Iterator[Step]:
-    transition_of = {gate_name(t): t for t in transitions(session.settings.levels)}
     for (qubit, gate), pulse in pulses.items():
-        transition = transition_of[gate]
-        if with_ramsey:
-            ramsey = QuditRamsey([qubit], session.table, transition)
-            # The amplified detuning measures the Stark shift, which Ramsey could only model.
-            assert ramsey.analysis is not None
-            ramsey.analysis.set_options(retune=False)
-            yield session.step("ramsey", gate, ramsey, transition[:1])
+        transition = levels_of(gate)
         for kind, amplified in (("amplitude", QuditFineAmplitude), ("detuning", QuditFineDetuning)):
             experiment = amplified([qubit], session.table, transition, auto_update=False)
             experiment.set_experiment_options(pulse=dict(pulse))
             yield session.step(kind, gate, experiment, transition[:1])
+
+
+def _at_the_chosen_frequency(
+    qubits: Sequence[int], table: QuditCalibrations, levels: int
+) -> ReadoutFrequencySweep:
+    frequencies = [table.tone(qubits[0]).frequency] * _CLOUD_REPEATS
+    return ReadoutFrequencySweep(qubits, table, levels, frequencies=frequencies)

@@ -31,11 +31,12 @@ def write_run_report(run: CalibrationRun, folder: RunFolder) -> None:
 def headline(run: CalibrationRun) -> str:
     """One sentence on what was run, and whether it was simulated."""
     record, settings = run.record, run.record.settings
+    started = record.started[:16].replace("T", " ")
     jobs = len({outcome.job for outcome in run.outcomes if outcome.raw})
     return (
         f"{len(settings.qubits) - len(run.flagged)} of {len(settings.qubits)} qudits calibrated "
         f"for {settings.levels} levels, in {jobs} jobs of {settings.shots} shots. "
-        f"The data was {record.origin} on {settings.backend}, from {record.started}."
+        f"The data was {record.origin} on {settings.backend}, starting {started} UTC."
     )
 
 

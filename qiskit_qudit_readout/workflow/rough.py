@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from ..circuit.gates import Transition, gate_name
+from ..circuit.gates import Transition, gate_name, levels_of
 from ..circuit.limits import Limits
 from ..exceptions import QuditError
 from ..experiments.rabi import QuadraticRabi, QuditRabi
@@ -30,7 +30,7 @@ def calibrate_gates(session: Session, qubits: Sequence[int]) -> None:
                 levels = session.settings.levels
                 session.table.estimate_gates(qubit, levels, max_amplitude=max_amplitude)
         lines = session.job("spectroscopy", _spectroscopy_steps(session, qubits, stage))
-        session.job("rabi", _rabi_steps(session, lines, stage))
+        session.job("rabi", _rabi_steps(session, lines))
 
 
 def calibrate_readout(session: Session, qubits: Sequence[int]) -> None:
@@ -48,12 +48,9 @@ def _spectroscopy_steps(
             yield session.step("spectroscopy", gate_name((lower, upper)), experiment, [lower])
 
 
-def _rabi_steps(
-    session: Session, lines: Sequence[Outcome], stage: Sequence[Transition]
-) -> Iterator[Step]:
-    transitions = {gate_name(transition): transition for transition in stage}
+def _rabi_steps(session: Session, lines: Sequence[Outcome]) -> Iterator[Step]:
     for line in lines:
-        lower, upper = transitions[line.gate]
+        lower, upper = levels_of(line.gate)
         if line.good:
             experiment = _RABI[upper - lower]([line.qubit], session.table, (lower, upper))
             yield session.step("rabi", line.gate, experiment, [lower])
