@@ -8,6 +8,8 @@ from .._arrays import FloatArray, IntArray
 
 _GAP = 5e-4  # how far above the least variance the search may stop, as a share of it
 _PRICE_OF_A_FREQUENCY = 2e-3  # each costs a circuit, so it must lower the variance by this share
+_PRICE_OF_A_BUNCH = 5e-4
+_MOST_BUNCHES = 20  # for each frequency
 
 
 def optimal_shares(information: FloatArray) -> FloatArray:
@@ -37,6 +39,22 @@ def whole_shots(shares: FloatArray, shots: int) -> IntArray:
     whole = np.floor(exact).astype(np.int64)
     whole[np.argsort(whole - exact, kind="stable")[: shots - whole.sum()]] += 1
     return whole
+
+
+def equal_bunches(shares: FloatArray, shots: int) -> int:
+    """Into how many equal bunches to cut ``shots``, so that whole bunches keep to the shares.
+
+    Few bunches mean few circuits. The cost is a share of the variance: that of the shots added by
+    rounding up, plus the chi-square distance from the shares, which is about what it loses.
+    """
+    best, least = len(shares), np.inf
+    for bunches in range(len(shares), min(shots, _MOST_BUNCHES * len(shares)) + 1):
+        given = whole_shots(shares, bunches) / bunches
+        if given.min() > 0:
+            cost = np.sum((given - shares) ** 2 / given) + -shots % bunches / shots
+            if cost + _PRICE_OF_A_BUNCH * bunches < least:
+                best, least = bunches, cost + _PRICE_OF_A_BUNCH * bunches
+    return best
 
 
 def _variance(shares: FloatArray, information: FloatArray) -> tuple[float, FloatArray]:

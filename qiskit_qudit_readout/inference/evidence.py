@@ -1,6 +1,6 @@
 """From the data of each readout frequency, and the size of its calibration, to a posterior."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -68,17 +68,33 @@ def infer(
         np.concatenate([part.rows for part in evidence]),
         np.concatenate([part.counts for part in evidence]),
     )
+    if calibration_shots is None:
+        return posterior_of(likelihood, None, seed)
+    shots = checked_shots(calibration_shots, likelihood.levels)
+
+    def scatter(populations: FloatArray) -> FloatArray:
+        parts = (
+            part.score_covariance(populations, shots) for part in evidence if part.counts.any()
+        )
+        return sum(parts, start=np.zeros((len(shots), len(shots))))
+
+    return posterior_of(likelihood, scatter, seed)
+
+
+def posterior_of(
+    likelihood: Likelihood, scatter: Callable[[FloatArray], FloatArray] | None, seed: int
+) -> Posterior:
+    """The posterior, where ``scatter(p)`` is the covariance that the calibration gives the score.
+
+    An error in the calibration shifts the whole likelihood. The shift joins the populations as a
+    Gaussian nuisance, so that the simplex cuts off the widened likelihood, not the reverse.
+    """
     levels, total = likelihood.levels, likelihood.counts.sum()
     mode = likelihood.mode()
     center, covariance = likelihood.center((total * mode + 1) / (total + levels))
     shifts, kept_share = np.zeros((levels, 0)), 1.0
-    if calibration_shots is not None:
-        shots = checked_shots(calibration_shots, levels)
-        scatter = sum(
-            (part.score_covariance(center, shots) for part in evidence if part.counts.any()),
-            start=np.zeros((levels, levels)),
-        )
-        shifts, kept_share = _calibration_shifts(likelihood, mode, center, scatter)
+    if scatter is not None:
+        shifts, kept_share = _calibration_shifts(likelihood, mode, center, scatter(center))
     target = likelihood
     if len(likelihood.rows) > _MOST_UNMERGED_ROWS:
         target = likelihood.merged(center, covariance + shifts @ shifts.T)

@@ -59,13 +59,17 @@ class ReadoutPlan:
         """
         return self._std(self.shots.astype(float))
 
+    @cached_property
+    def least_std(self) -> float:
+        """The mean SD that no number of shots gets below, as the calibration's errors remain."""
+        return float(self._std(self.shots / self.shots.sum() * _MOST_SHOTS).mean())
+
     def shots_for(self, std: float) -> int:
         """The shots, in this plan's proportions, that bring the mean of :attr:`std` to ``std``."""
         if not 0 < std < np.inf:
             raise ValueError(f"std must be positive, such as 0.01; got {std}.")
         shares = self.shots / self.shots.sum()
-        floor = self._std(shares * _MOST_SHOTS).mean()
-        if floor >= std:
+        if (floor := self.least_std) >= std:
             raise ValueError(
                 f"No number of shots gives an SD of {std:g}: this plan levels off at {floor:.2g}. "
                 "Calibrate with more shots, or use frequencies that tell all the levels apart."
@@ -209,7 +213,7 @@ def _shares(densities: Densities, strategy: Strategy, state: FloatArray, shots: 
 
 
 def _matrices(densities: Densities) -> FloatArray:
-    overlap = assignment_matrix(densities.centers, densities.sigma, rule="distance")
+    overlap = assignment_matrix(densities.centers, densities.sigma)
     return overlap @ densities.weights
 
 

@@ -69,6 +69,7 @@ def populations_from_shots(
     evidence = [
         Evidence(densities.at(slice(f, f + 1)).clouds(shots[None])[0], np.ones(len(shots)), matrix)
         for f, (shots, matrix) in enumerate(zip(bunches, densities.weights, strict=True))
+        if len(shots) or f == 0
     ]
     return infer(evidence, calibration_shots=calibration_shots, seed=seed)
 

@@ -80,8 +80,8 @@ class Posterior:
         return np.stack(columns, axis=1)
 
     def __repr__(self) -> str:
-        values = (f"{mean:.4f} ± {std:.2g}" for mean, std in zip(self.mean, self.std, strict=True))
-        return f"Posterior({', '.join(values)})"
+        values = (f"{p:.4f} ± {std:.4f}" for p, std in zip(self.mode, self.std, strict=True))
+        return f"<{type(self).__name__}, mode ± SD: {', '.join(values)}>"
 
     def __json_encode__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -1,0 +1,60 @@
+"""Measure in rounds, each planned from the posterior so far (the paper's conclusion)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.providers import Backend
+
+from ..analysis.calibrated_readout import CalibratedReadout
+from ..analysis.populations import PopulationAnalysis
+from ..calibrations.table import QuditCalibrations
+from ..exceptions import QuditError
+from ..inference.design import whole_shots
+from ..inference.planning import ReadoutPlan
+from ..inference.posterior import Posterior
+from ..io.sweep import Sweep
+from .populations import QuditPopulations, posterior_from
+
+
+def measure_adaptively(
+    physical_qubits: Sequence[int],
+    calibrations: QuditCalibrations,
+    circuit: QuantumCircuit,
+    backend: Backend,
+    *,
+    plan: ReadoutPlan,
+    rounds: int = 4,
+    group: str = "default",
+) -> Posterior:
+    """Spend a plan's shots in ``rounds`` jobs, and return the posterior of them all.
+
+    The first round follows ``plan``. Each later one is the optimal plan for the mean of the
+    posterior so far. The likelihood does not depend on how the frequencies were chosen, so the
+    error bars stay valid. The other arguments are those of :class:`.QuditPopulations`.
+    """
+    if not isinstance(plan, ReadoutPlan):
+        raise QuditError("Adaptive readout takes one qudit and its plan, from plan_from_sweep.")
+    if not isinstance(rounds, int) or not 1 <= rounds <= plan.shots.sum():
+        raise QuditError(f"rounds must be from 1 to the plan's {plan.shots.sum()} shots.")
+    analysis = PopulationAnalysis()
+    analysis.set_options(method="shots")
+    taken: Sweep | None = None
+    spent = np.zeros_like(plan.shots)
+    for shots in whole_shots(np.ones(rounds), int(plan.shots.sum())):
+        if taken is not None:
+            expected = analysis.analyze(taken).results["posterior"].mean
+            plan = plan.replan(strategy="optimal", populations=expected)
+        part = replace(plan, shots=whole_shots(plan.shots.astype(float), shots))
+        new = QuditPopulations(
+            physical_qubits, calibrations, circuit, backend, plan=part, group=group
+        ).acquire()
+        spent += part.shots
+        readout = CalibratedReadout.from_plan(replace(plan, shots=spent))
+        taken = replace(
+            new if taken is None else taken.join(new),
+            metadata={"readouts": [readout.to_metadata()]},
+        )
+    assert taken is not None
+    return posterior_from(taken, analysis)
