@@ -22,8 +22,8 @@ class RamseyAnalysis(QuditAnalysis):
     the drive. If charge parity beats, ``frequency`` is the middle of the two ``frequencies``, whose
     difference is ``split``; if not, ``split`` is NaN.
 
-    The table gets ``line_frequency`` and ``split`` (0 for one line). The gate's ``frequency`` becomes the line's
-    plus the Stark shift that the transmon model gives for its pulse.
+    The table gets ``line_frequency`` and ``split`` (0 for one line). The gate's ``frequency``
+    becomes the line's plus the Stark shift that the transmon model gives for its pulse.
     """
 
     @classmethod

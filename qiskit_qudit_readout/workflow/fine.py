@@ -84,7 +84,7 @@ def calibrate_finely(session: Session, qubits: Sequence[int]) -> None:
     gates = [
         (qubit, gate)
         for qubit in qubits
-        for gate in map(gate_name, levels_of, transitions(levels))
+        for gate in map(gate_name, transitions(levels))
         if gate not in unfit_gates(session.outcomes, qubit, levels)
     ]
     read = [o.qubit for o in session.outcomes if o.kind == "readout" and o.good]
