@@ -1,0 +1,180 @@
+"""Turns a loop into one LabOne Q ``Experiment``."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..circuit.pulses import Drive
+from .extras import require
+from .sweeps import Loop, Series, Settings, SweptPulse, varies
+
+#: The sample time of the SHF instruments, and the samples in a tick of their sequencers.
+DT = 0.5e-9
+GRID = 16
+
+
+@dataclass(frozen=True)
+class Port:
+    """A logical signal, the physical channel that it is on, and that channel's centre frequency."""
+
+    path: str
+    channel: str
+    centre: float
+
+
+@dataclass(frozen=True)
+class Ports:
+    """The logical signals of one qubit."""
+
+    drive: Port
+    measure: Port
+    acquire: Port
+
+
+def shared_settings(series: Series) -> Settings:
+    """What series must agree on to share a loop: a readout signal has one waveform at a time."""
+    settings: dict[Hashable, object] = {"near time": _tones_vary(series)}
+    for tone in series.tones:
+        settings[tone.qubit] = (tone.frequencies, tone.amplitudes, tone.first.duration)
+    return settings
+
+
+def handle(position: int, qubit: int) -> str:
+    """The name of a qubit's results in the series at this position of the loop."""
+    return f"series{position}_q{qubit}"
+
+
+def in_near_time(loop: Loop) -> bool:
+    """Whether the steps are outside the shots, as they must be for a readout waveform to change."""
+    return _tones_vary(loop[0])
+
+
+def _tones_vary(series: Series) -> bool:
+    return any(varies(tone.frequencies) or varies(tone.amplitudes) for tone in series.tones)
+
+
+def build_experiment(
+    loop: Loop, ports: Sequence[Ports], shots: int, average: bool, relaxation: int
+) -> Any:
+    """The experiment that plays ``loop``, with ``relaxation`` samples after each readout."""
+    return _Builder(ports, relaxation).build(loop, shots, average)
+
+
+class _Builder:
+    """Every carrier is a software oscillator, so that its phase is exact in the waveform."""
+
+    def __init__(self, ports: Sequence[Ports], relaxation: int) -> None:
+        self._lq = require("laboneq.simple")
+        self._ports = ports
+        self._relaxation = relaxation
+        self._experiment = self._lq.Experiment(uid="qudit_readout")
+        self._calibration = self._lq.Calibration()
+        self._signals: dict[Hashable, str] = {}
+        self._parameters: dict[Hashable, Any] = {}
+        self._pulses: dict[Hashable, Any] = {}
+
+    def build(self, loop: Loop, shots: int, average: bool) -> Any:
+        lq, experiment = self._lq, self._experiment
+        # A sweep is opened with its parameters, which are known once the sections exist.
+        sections = [self._section(position, series) for position, series in enumerate(loop)]
+        near = in_near_time(loop)
+        mode = lq.AveragingMode.CYCLIC if average else lq.AveragingMode.SINGLE_SHOT
+        with (
+            self._sweep(near, execution_type=lq.ExecutionType.NEAR_TIME),
+            experiment.acquire_loop_rt(
+                shots, mode, acquisition_type=lq.AcquisitionType.INTEGRATION, uid="shots"
+            ),
+            self._sweep(not near, auto_chunking=True),
+        ):
+            for section in sections:
+                # Every section holds every signal, so that they follow one another.
+                for signal in self._signals.values():
+                    section.reserve(signal)
+                experiment.add(section)
+        experiment.set_calibration(self._calibration)
+        return experiment
+
+    def _sweep(self, wanted: bool, **options: Any) -> AbstractContextManager[Any]:
+        if not (wanted and self._parameters):
+            return nullcontext()
+        sweep: AbstractContextManager[Any] = self._experiment.sweep(
+            list(self._parameters.values()), uid="steps", **options
+        )
+        return sweep
+
+    def _section(self, position: int, series: Series) -> Any:
+        # Qubits that share a readout port can only be read together, so the quicker start later.
+        readout = max(tone.start for tone in series.tones)
+        lead = defaultdict(int, {tone.qubit: readout - tone.start for tone in series.tones})
+        end = max(lead[pulse.qubit] + pulse.start + pulse.first.duration for pulse in series.pulses)
+        section = self._lq.Section(
+            uid=f"series{position}",
+            length=-(-(end + self._relaxation) // GRID) * GRID * DT,
+            section_timing_mode=self._lq.SectionTimingMode.STRICT,
+        )
+        ends: dict[str, int] = defaultdict(int)
+        for pulse, drive in series.drives:
+            signal = self._signal(self._ports[pulse.qubit].drive, pulse)
+            start = lead[pulse.qubit] + pulse.start
+            section.delay(signal, (start - ends[signal]) * DT)
+            self._drive(section, signal, pulse, drive)
+            ends[signal] = start + drive.duration
+        for tone in series.tones:
+            self._readout(section, tone, readout, handle(position, tone.qubit))
+        return section
+
+    def _drive(self, section: Any, signal: str, pulse: SweptPulse, drive: Drive) -> None:
+        shape = replace(drive, lower=0, upper=0, frequency=0.0, amplitude=1.0, phase=0.0)
+        # LabOne Q plays samples * exp(-i (wt + phase)): our carrier, and the opposite phase.
+        offsets = np.array(pulse.frequencies) - self._ports[pulse.qubit].drive.centre
+        phases = (2 * np.pi * offsets * (pulse.start + 0.5) * DT - drive.phase) % (2 * np.pi)
+        if shape not in self._pulses:
+            uid = f"drive{len(self._pulses)}"
+            self._pulses[shape] = self._lq.pulse_library.sampled_pulse(shape.samples(), uid=uid)
+        section.play(
+            signal,
+            self._pulses[shape],
+            amplitude=self._value("amplitude", pulse.amplitudes),
+            set_oscillator_phase=self._value("phase", phases.tolist()),
+        )
+
+    def _readout(self, section: Any, tone: SweptPulse, start: int, name: str) -> None:
+        ports, duration = self._ports[tone.qubit], tone.first.duration
+        measure, acquire = self._signal(ports.measure, tone), self._signal(ports.acquire, tone)
+        if duration not in self._pulses:
+            self._pulses[duration] = self._lq.pulse_library.const(
+                uid=f"tone{duration}", length=duration * DT
+            )
+        flat = self._pulses[duration]
+        section.delay(measure, start * DT)
+        section.play(measure, flat, amplitude=self._value("amplitude", tone.amplitudes))
+        section.delay(acquire, start * DT)
+        section.acquire(acquire, name, kernel=flat)
+
+    def _signal(self, port: Port, pulse: SweptPulse) -> str:
+        """An experiment signal on ``port`` whose oscillator has the frequencies of ``pulse``."""
+        key = (port.path, pulse.frequencies)
+        if key not in self._signals:
+            uid = self._signals[key] = f"{port.path.replace('/', '_')}{len(self._signals)}"
+            self._experiment.add_signal(uid, connect_to=port.path)
+            oscillator = self._lq.Oscillator(
+                f"{uid}_oscillator",
+                self._value("frequency", [value - port.centre for value in pulse.frequencies]),
+                self._lq.ModulationType.SOFTWARE,
+            )
+            self._calibration[uid] = self._lq.SignalCalibration(oscillator=oscillator)
+        return self._signals[key]
+
+    def _value(self, name: str, values: Sequence[float]) -> Any:
+        """A number or, if the values vary, a sweep parameter."""
+        if not varies(values):
+            return values[0]
+        key = (name, *values)
+        if key not in self._parameters:
+            uid = f"{name}{len(self._parameters)}"
+            self._parameters[key] = self._lq.SweepParameter(uid, np.array(values))
+        return self._parameters[key]

@@ -1,0 +1,147 @@
+"""Finds the frequency and amplitude sweeps in a job, so that a stack can loop over them itself.
+
+Every shot starts from the ground state, so the schedules of a job may be played in any order. Those
+that differ only in frequencies and amplitudes become a :class:`Series`, wherever they are in the
+job, and series that can be played in turn at each step share a :class:`Loop`.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from .._arrays import FloatArray
+from ..circuit.pulses import Drive, Tone
+from .schedule import Schedule
+
+# How far, as a share of its size, rounding may have moved a value off an even grid.
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class SweptPulse:
+    """One pulse of a series: what stays, in ``first``, and its two values at each step."""
+
+    qubit: int
+    start: int
+    first: Drive | Tone
+    frequencies: tuple[float, ...]
+    amplitudes: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Series:
+    """Schedules that differ only in frequencies and amplitudes.
+
+    Attributes:
+        indices: The place in the job of each step.
+        pulses: Qubit by qubit, the drives in order of time and then the tone.
+    """
+
+    indices: tuple[int, ...]
+    pulses: tuple[SweptPulse, ...]
+
+    @property
+    def drives(self) -> list[tuple[SweptPulse, Drive]]:
+        """Each drive, with its shape."""
+        return [(pulse, pulse.first) for pulse in self.pulses if isinstance(pulse.first, Drive)]
+
+    @property
+    def tones(self) -> list[SweptPulse]:
+        """The tone of each measured qubit."""
+        return [pulse for pulse in self.pulses if isinstance(pulse.first, Tone)]
+
+
+#: Series of one length. Each step of the loop plays that step of every one of them.
+Loop: TypeAlias = Sequence[Series]
+#: What a stack sets once for a whole loop, such as the frequencies of a channel, by name.
+Settings: TypeAlias = Mapping[Hashable, object]
+
+
+def varies(values: Sequence[float]) -> bool:
+    """Whether these are swept, and not one value throughout."""
+    return len(set(values)) > 1
+
+
+def find_loops(
+    schedules: Sequence[Schedule], settings: Callable[[Series], Settings], *, even: bool = False
+) -> list[Loop]:
+    """Loops that play each schedule exactly once. What is in no sweep is in a loop of one step.
+
+    Args:
+        schedules: The job.
+        settings: What a series needs set. Those that agree where they overlap share a loop.
+        even: Whether the stack can only sweep in equal steps.
+    """
+    loops: list[tuple[list[Series], dict[Hashable, object]]] = []
+    for series in sorted(_find_series(schedules, even), key=lambda series: series.indices[0]):
+        needed = settings(series)
+        for members, fixed in loops:
+            if len(members[0].indices) == len(series.indices) and all(
+                fixed.get(name, value) == value for name, value in needed.items()
+            ):
+                members.append(series)
+                fixed.update(needed)
+                break
+        else:
+            loops.append(([series], dict(needed)))
+    return [members for members, _ in loops]
+
+
+def _find_series(schedules: Sequence[Schedule], even: bool) -> Iterator[Series]:
+    pulses = [_pulses(schedule) for schedule in schedules]
+    alike: dict[Hashable, list[int]] = defaultdict(list)
+    for index, own in enumerate(pulses):
+        alike[tuple((qubit, start, _shape(pulse)) for qubit, start, pulse in own)].append(index)
+    for indices in alike.values():
+        values = np.array([[(p.frequency, p.amplitude) for *_, p in pulses[i]] for i in indices])
+        for run in _runs(values, even):
+            columns = values[run].transpose(1, 2, 0).tolist()
+            swept = (
+                SweptPulse(*first, tuple(frequencies), tuple(amplitudes))
+                for first, (frequencies, amplitudes) in zip(
+                    pulses[indices[run.start]], columns, strict=True
+                )
+            )
+            yield Series(tuple(indices[run]), tuple(swept))
+
+
+def _pulses(schedule: Schedule) -> list[tuple[int, int, Drive | Tone]]:
+    pulses: list[tuple[int, int, Drive | Tone]] = []
+    for qubit, track in schedule.tracks.items():
+        pulses += [(qubit, start, drive) for start, drive in track.drives]
+        if track.readout is not None:
+            pulses.append((qubit, *track.readout))
+    return pulses
+
+
+def _shape(pulse: Drive | Tone) -> Hashable:
+    return tuple(v for name, v in vars(pulse).items() if name not in ("frequency", "amplitude"))
+
+
+def _runs(values: FloatArray, even: bool) -> Iterator[slice]:
+    """Cut ``values``, with a row a schedule, wherever one sweep ends and another begins."""
+    start = 0
+    while start < len(values):
+        length = _run_length(values[start:], even)
+        # Any two rows make a sweep, but the second may be the start of a real one.
+        if length == 2 and _run_length(values[start + 1 :], even) > 2:
+            length = 1
+        yield slice(start, start + length)
+        start += length
+
+
+def _run_length(values: FloatArray, even: bool) -> int:
+    """How many rows from the first on move the same values and, if ``even``, in equal steps."""
+    if len(values) < 2 or not (moving := values[1] != values[0]).any():
+        return 1
+    for row in range(2, len(values)):
+        step = values[row] - values[row - 1]
+        if ((step != 0) != moving).any():
+            return row
+        slack = _ROUNDING * (np.abs(values[0]) + np.abs(values[row]))
+        if even and (np.abs(step - (values[1] - values[0])) > slack).any():
+            return row
+    return len(values)
