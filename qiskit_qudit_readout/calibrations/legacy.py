@@ -171,7 +171,7 @@ def _left_out(skipped: Sequence[OldRow]) -> Iterator[str]:
 
 def _shared_with_sx(old_rows: Sequence[OldRow]) -> Iterator[str]:
     """The stock library gave x and sx one duration and width, whichever name they were set by."""
-    newest: dict[tuple[object, ...], OldRow] = {}
+    newest: dict[tuple[str, tuple[int, ...], str], OldRow] = {}
     of_x = {}
     for old in old_rows:
         if old.valid and old.parameter in ("duration", SIGMA) and old.schedule in ("x", "sx"):

@@ -77,7 +77,7 @@ def _decoded(content: bytes) -> str:
     """The text, in the code page that makes Greek letters of the parameters' names."""
     text = decode_text(content)
     readings = (content.decode(page, "replace") for page in _GREEK_CODE_PAGES)
-    greek = re.compile(rf"(?<!\w)[{SIGMA}{BETA}](?!\w)")
+    greek = re.compile(rf"[\s,;\"][{SIGMA}{BETA}][\s,;\"]")
     if greek.search(text) or "\0" in content[:4].decode("latin-1") or text.encode() in content:
         return text
     return next(filter(greek.search, readings), text)

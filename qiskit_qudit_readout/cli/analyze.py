@@ -91,7 +91,7 @@ def _analysis(arguments: argparse.Namespace) -> "QuditAnalysis":
     if kind == "spectroscopy":
         near = None if arguments.near is None else _number(arguments.near)
         implied = "narrowest" if arguments.two_photon and near is None else None
-        analysis.set_options(near=near, line=arguments.line or implied)
+        analysis.options.update_options(near=near, line=arguments.line or implied)
     return analysis
 
 

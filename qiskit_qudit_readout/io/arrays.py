@@ -69,10 +69,10 @@ def _by_state(found: Sequence[Field], options: ReadOptions) -> dict[int, list[Fi
     states: dict[int, list[Field]] = {}
     for field in found:
         role, level = names.role_of(field.name), names.state_in(field.name)
-        if level is None and role == "state":
+        if level is None and role == "state" and field.values.ndim:
             return {}
         if level is not None and (
-            role in SIGNAL or field.values.dtype.kind == "c" or field.values.shape[1:] == (2,)
+            role in SIGNAL or field.values.dtype.kind == "c" or field.values.shape[1:][-1:] == (2,)
         ):
             states.setdefault(level, []).append(field)
     if options.columns.keys() & {"state", *SIGNAL} or sorted(states) != list(range(len(states))):

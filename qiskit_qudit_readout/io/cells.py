@@ -91,6 +91,9 @@ def _complex(text: str) -> complex | None:
 
 def is_number(cell: str) -> bool:
     """Whether a cell holds a number in either notation."""
-    return names.fold(cell) not in _MISSING and any(
-        Notation(mark, True).read(cell) is not None for mark in ".,"
+    text = names.fold(cell)
+    return (
+        text not in _MISSING
+        and text == text.strip(",")
+        and any(Notation(mark, True).read(cell) is not None for mark in ".,")
     )

@@ -59,6 +59,8 @@ def named(fields: Sequence[Field], wanted: str | int) -> Field:
 
 def _role(field: Field) -> str | None:
     role = names.role_of(field.name)
+    if role == "state" and not field.values.ndim and re.search(r"(?i)states|levels", field.name):
+        return None  # their number
     if role in ("q", "qubit") and field.values.dtype.kind == "c":
         return "iq"
     if (

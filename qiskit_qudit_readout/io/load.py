@@ -102,7 +102,7 @@ def _read(path: Path, options: ReadOptions) -> Sweep:
             raise QuditError(f"It is {kind}.")
     limits.require_at_most(size, limits.TEXT_BYTES, "bytes of text")
     text = _text(path)
-    if re.match(r'\s*(?:\{|\[\s*[\[{"])', text):
+    if path.suffix.lower() == ".json" or re.match(r'\s*(?:\{|\[\s*[\[{"])', text):
         return results.read_json(text, path, options)
     return table.read_table(text, options)
 
@@ -122,9 +122,6 @@ def _text(path: Path) -> str:
 def _checked(sweep: Sweep, options: ReadOptions) -> Sweep:
     """The sweep less its non-finite shots, if they are few and the rest makes sense."""
     sweep = _finite(sweep)
-    for name, values in sweep.coordinates.items():
-        if not np.isfinite(values).all():
-            raise QuditError(f"Some of its values of {name} are empty or not finite. Mend them.")
     if "state" in sweep.coordinates:
         limits.require_at_most(int(sweep.coordinates["state"].max()) + 1, limits.LEVELS, "levels")
         count = len(np.unique(sweep.coordinates["state"]))
@@ -149,7 +146,10 @@ def _slice(sweep: Sweep, role: str, value: float | str) -> Sweep:
 
 
 def _finite(sweep: Sweep) -> Sweep:
-    masks = [np.isfinite(shots) for shots in sweep.iq]
+    placed = np.ones(len(sweep.iq), dtype=bool)
+    for values in sweep.coordinates.values():
+        placed &= np.isfinite(values)
+    masks = [np.isfinite(shots) & known for shots, known in zip(sweep.iq, placed, strict=True)]
     total, kept = sum(map(len, masks)), sum(map(np.count_nonzero, masks))
     if kept == total > 0 and all(map(len, masks)):
         return sweep
@@ -157,9 +157,9 @@ def _finite(sweep: Sweep) -> Sweep:
     padding = sum(int(np.argmax(mask[::-1])) for mask in masks if mask.any())
     if total - kept - padding > limits.NON_FINITE_SHARE * total or not kept:
         raise QuditError(
-            f"{total - kept} of its {total} IQ values are empty or not finite, "
+            f"{total - kept} of its {total} shots have an empty or non-finite value, "
             "which is too many to drop. Check the export that wrote it."
         )
-    fields.warn(f"Dropped {total - kept} of {total} IQ values, as they are empty or not finite.")
+    fields.warn(f"Dropped {total - kept} of {total} shots, for an empty or non-finite value.")
     shots = tuple(point[mask] for point, mask in zip(sweep.iq, masks, strict=True))
     return Sweep(shots, sweep.coordinates, sweep.metadata).where(np.array([m.any() for m in masks]))

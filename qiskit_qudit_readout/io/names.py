@@ -57,7 +57,7 @@ def fold(text: object) -> str:
 def _words(name: str) -> list[str]:
     name = re.sub(r"(?i)in[ _-]?phase", "inphase", name)
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", name)
-    name = re.sub(r"(?<=[a-z]{3})q\d+$", "", fold(name))  # "ro_amplitudesq13"
+    name = re.sub(r"(?<=[a-z]{3})(?<!fre)q\d+$", "", fold(name))  # "ro_amplitudesq13"
     return re.findall(r"s[12]1|[^\W\d_]+|\d+|[%°]", name)
 
 

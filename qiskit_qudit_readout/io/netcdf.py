@@ -187,7 +187,7 @@ def _along(role: str, values: Any, sizes: Mapping[Hashable, int]) -> xr.Variable
     return xr.Variable(fits, values.ravel())
 
 
-def _arrange(signal: xr.Variable, swept: dict[str, xr.Variable], options: ReadOptions) -> Sweep:
+def _arrange(signal: Any, swept: dict[str, Any], options: ReadOptions) -> Sweep:
     swept = {r: v.squeeze() for r, v in swept.items() if set(v.squeeze().dims) <= set(signal.dims)}
     signal = signal.squeeze()
     for dim, size in signal.sizes.items():

@@ -1,6 +1,7 @@
 """NumPy's files: read ``.npy`` and ``.npz`` without pickles, and save a sweep without loss."""
 
 import json
+import lzma
 import os
 import tokenize
 import zipfile
@@ -25,7 +26,15 @@ from .sweep import Sweep
 FORMAT_VERSION = 1
 _AXES = {"amplitude": "amplitude", "frequency": "frequency_hz", "state": "state"}
 _BAD_HEADER = (ValueError, SyntaxError, TypeError, RecursionError, tokenize.TokenError)
-_BAD_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, UnicodeError)
+_BAD_ZIP = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    RuntimeError,
+    OSError,
+    UnicodeError,
+)
 
 
 def save_sweep(path: str | os.PathLike[str], sweep: Sweep) -> None:
@@ -100,6 +109,9 @@ def read_npy(path: Path, options: ReadOptions) -> Sweep:
         raise _pickled("It")
     if array.dtype.names:
         return from_arrays({name: array[name] for name in array.dtype.names}, options)
+    if options.columns and array.ndim == 2:
+        limits.require_at_most(array.shape[1], limits.FIELDS, "columns")
+        return from_arrays({f"column {n}": v for n, v in enumerate(array.T, start=1)}, options)
     return from_arrays({"iq": array}, options)
 
 

@@ -136,7 +136,8 @@ def _points(result: Any) -> Iterator[_Point]:
     if isinstance(result, Result):
         result = result.to_dict()
     if isinstance(result, PrimitiveResult | PubResult):
-        for pub in [result] if isinstance(result, PubResult) else result:
+        pubs: Any = [result] if isinstance(result, PubResult) else result
+        for pub in pubs:
             yield from _pub_points(list(pub.data.values()), pub.data.shape, pub.metadata)
     elif "results" in result:
         for number, entry in enumerate(result["results"], start=1):
@@ -160,7 +161,7 @@ def _circuit_point(entry: Mapping[str, Any], number: int) -> _Point:
     if entry.get("meas_level") == 2 or entry["data"].get("memory") is None:
         raise QuditError(_COUNTS)
     memory = _array(entry["data"]["memory"])
-    if memory.dtype.kind in "SU":
+    if memory.dtype.kind in "SU" and memory.ndim == 1:
         raise QuditError(_COUNTS)
     if memory.dtype.kind != "c":
         memory = layout.join_quadratures(memory, -1)

@@ -20,6 +20,7 @@ from .sweep import Sweep
 
 _HEAD_LINES = 1000
 _CHUNK_ROWS = 500
+_OPEN_QUOTE = re.compile(r'(?:^|[\s,;|])"[^"]*$')
 _REMARK = re.compile(r"\s#\s.*")
 
 _Row = tuple[int, list[str]]
@@ -53,11 +54,14 @@ def read_table(text: str, options: ReadOptions) -> Sweep:
 def _rows(text: str, header: Header) -> Iterator[_Row]:
     """Each row of data with its line number, less comments, empty rows and repeated headers."""
     separator, width, titles = header.separator, header.width, list(header.names)
-    for number, line in islice(enumerate(lines_of(text), start=1), header.start, None):
+    lines = islice(enumerate(lines_of(text), start=1), header.start, None)
+    for number, line in lines:
         if not line[0].isdigit() and (
             COMMENT.match(line) or trimmed(split_cells(line, separator)) in ([], titles)
         ):
             continue
+        if '"' in line and _OPEN_QUOTE.search(line) and line.count('"') % 2:
+            line = _with_rest_of_cell(number, line, lines)
         cells = split_cells(
             (_REMARK.sub("", line) if "#" in line else line).rstrip("\n"), separator
         )
@@ -66,6 +70,15 @@ def _rows(text: str, header: Header) -> Iterator[_Row]:
                 raise _wrong_width(number, len(trimmed(cells)), header)
             cells = cells[:width]
         yield number, cells
+
+
+def _with_rest_of_cell(number: int, line: str, lines: Iterator[tuple[int, str]]) -> str:
+    """A row in which a quoted cell runs over several lines."""
+    for _, more in islice(lines, 20):
+        line = f"{line.rstrip()} {more}"
+        if more.count('"') % 2:
+            return line
+    raise QuditError(f"Line {number} opens a quotation that is never closed. Mend the line.")
 
 
 def _wrong_width(line: int, cells: int, header: Header) -> QuditError:
@@ -86,14 +99,14 @@ def _default_names(sample: Sequence[list[str]], width: int, options: ReadOptions
         swept = options.swept
         if all(names.level_of(row[0]) is not None for row in sample) and swept in (None, "state"):
             swept = "state"
-        usual = {1: ["iq"], 2: ["i", "q"], 3: [swept, "i", "q"]}.get(width, [None])
-        if None in usual:
+        usual = {1: ["iq"], 2: ["i", "q"], 3: [swept, "i", "q"] if swept else []}.get(width)
+        if not usual:
             raise QuditError(
                 f"Its {width} columns have no header. Add one, or name them by number, "
                 "as in --column amplitude=1 --column i=2 --column q=3."
             )
         fields.warn(f"It has no header, so its columns are read as {fields.listing(usual)}.")
-        return list(map(str, usual))
+        return usual
     return [f"column {number}" for number in range(1, width + 1)]
 
 
