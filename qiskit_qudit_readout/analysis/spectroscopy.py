@@ -1,7 +1,6 @@
 """A transition's frequency from a sweep of the drive frequency."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from functools import partial
 
 import numpy as np
@@ -9,6 +8,7 @@ from matplotlib.figure import Figure
 from qiskit_experiments.framework import Options
 from uncertainties import ufloat
 
+from .._arrays import FloatArray
 from ..exceptions import QuditError
 from ..fitting.line_choice import RULES, Choice, Request, choose_line, merge_lines
 from ..fitting.lines import Line, Spectrum, fit_lines
@@ -18,6 +18,7 @@ from ..visualization.curves import plot_curves
 from .base import Findings, QuditAnalysis
 from .traces import fitted_series, require_fixed, title, wild_notes
 
+_REPORTED = ("frequency", "error", "width", "height")
 _NO_LINE = Line(np.nan, np.nan, np.nan, np.nan)
 
 
@@ -48,7 +49,7 @@ class SpectroscopyAnalysis(QuditAnalysis):
         spectra = [fit_lines(signal) for signal in signals.values()]
         lines = merge_lines(spectrum.lines for spectrum in spectra)
         choice = choose_line(lines, request) if lines else Choice(problem=spectra[-1].problem)
-        notes = choice.notes
+        notes = choice.notes + _partner_notes(choice, request, sweep.values("frequency"))
         for label, spectrum in zip(signals, spectra, strict=True):
             if choice.parts and choice.parts[0] in spectrum.lines:
                 notes += wild_notes(spectrum.fit)
@@ -62,7 +63,7 @@ class SpectroscopyAnalysis(QuditAnalysis):
                 "frequency": ufloat(line.frequency, line.error),
                 "linewidth": line.width,
                 "split": choice.split,
-                "lines": [asdict(each) for each in lines],
+                "lines": [{name: getattr(each, name) for name in _REPORTED} for each in lines],
             },
             units={"frequency": "Hz", "linewidth": "Hz", "split": "Hz"},
             updates={} if choice.problem else {"frequency": line.frequency},
@@ -84,7 +85,21 @@ class SpectroscopyAnalysis(QuditAnalysis):
                 f"near={near:g} is far from the sweep, {low:g} to {high:g}. Give it in Hz."
             )
         known = ("expected_frequency", "expected_linewidth", "charge_split")
-        return Request(near, rule, *map(sweep.metadata.get, known))
+        frequency, width, split = map(sweep.metadata.get, known)
+        lower, upper = sweep.metadata.get("transition") or (0, 1)
+        return Request(near, rule, frequency, width, split, two_photon=upper - lower == 2)
+
+
+def _partner_notes(choice: Choice, request: Request, swept: FloatArray) -> tuple[str, ...]:
+    """A warning if the line that was found could be one half of a split one."""
+    line, reach = choice.line, request.charge_split or 0.0
+    if line is None or len(choice.parts) > 1 or reach < 3 * line.width:
+        return ()
+    if np.nanmin(swept) <= line.frequency - reach and line.frequency + reach <= np.nanmax(swept):
+        return ()
+    return (
+        f"Charge parity could put a second line outside the sweep, {reach / 1e6:.3g} MHz away.",
+    )
 
 
 def _signals(sweep: Sweep) -> dict[str, Signal]:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from .._arrays import BoolArray, FloatArray
-from .projection import Signal
+from .projection import Signal, neighbourhoods
 
 Values = Mapping[str, float]
 Model = Callable[[FloatArray, Values], FloatArray]
@@ -135,10 +135,11 @@ def fit_curve(
     return fit
 
 
-def _wild_limit(residuals: FloatArray, curve: FloatArray) -> float:
-    """Five standard deviations, but never so little that a slightly wrong model loses points."""
-    deviation = 1.4826 * np.median(np.abs(residuals))
-    return float(max(5 * deviation, 0.12 * min(np.ptp(curve), 1.0), _RESOLUTION))
+def _wild_limit(residuals: FloatArray, curve: FloatArray) -> FloatArray:
+    """Five standard deviations, and more where the model misses a whole stretch of points."""
+    sizes = np.abs(residuals)
+    overall = max(5 * 1.4826 * np.median(sizes), 0.12 * min(np.ptp(curve), 1.0), _RESOLUTION)
+    return np.asarray(np.maximum(overall, 5 * np.median(neighbourhoods(sizes, 7), axis=1)))
 
 
 def _minimize(

@@ -28,6 +28,7 @@ class Request:
         frequency: Where the line is expected.
         width: The width that the pulse should give it.
         charge_split: The most that charge parity could split it.
+        two_photon: Whether it is a two-photon line, which is narrower than its neighbours.
     """
 
     near: float | None = None
@@ -35,6 +36,7 @@ class Request:
     frequency: float | None = None
     width: float | None = None
     charge_split: float | None = None
+    two_photon: bool = False
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,12 @@ def choose_line(lines: Sequence[Line], request: Request) -> Choice:
     if twins:
         twin = min(twins, key=lambda other: abs(other.frequency - line.frequency))
         choice = _as_split(line, twin, request) or choice
+    if len(choice.parts) == 1 and not told and _may_be_fringe(line):
+        problem = (
+            "The peak has a neighbour on one side and the end of the sweep on the other, so it may "
+            "be a side lobe of a line outside. Widen the sweep, or choose with the option near."
+        )
+        return Choice(line, (line,), problem)
     others = [other for other in lines if other not in choice.parts]
     if others and not told:
         listed = ", ".join(f"{other.frequency / 1e9:.6f}" for other in others)
@@ -97,7 +105,7 @@ def _pick(lines: Sequence[Line], request: Request) -> tuple[Line, str]:
     if target is not None:
         nearest = min(lines, key=lambda line: abs(line.frequency - target))
         return nearest, "the one most like the line expected"
-    rule = request.rule or "strongest"
+    rule = request.rule or ("narrowest" if request.two_photon else "strongest")
     return min(lines, key=RULES[rule]), f"the {rule}"
 
 
@@ -109,6 +117,10 @@ def _expected(line: Line, request: Request) -> bool:
     return bool(_WIDTH_RANGE[0] * request.width < line.width < _WIDTH_RANGE[1] * widest)
 
 
+def _may_be_fringe(line: Line) -> bool:
+    return set(line.neighbours) == {True, None}
+
+
 def _overlap(one: Line, other: Line) -> bool:
     return abs(one.frequency - other.frequency) < 2 * max(one.width, other.width)
 
@@ -117,9 +129,12 @@ def _twins(one: Line, other: Line, request: Request) -> bool:
     """Whether two lines are as alike and as close as the two parities of one line would be."""
     distance = abs(one.frequency - other.frequency)
     widths, heights = (abs(np.log(r)) for r in (one.width / other.width, one.height / other.height))
-    if distance <= _largest_split(one, other, request):
+    # Lines that overlap trade width for height, so they are allowed to differ more.
+    if distance <= max(_largest_split(one, other, request), 1.5 * (one.width + other.width)):
         return bool(widths < np.log(2.0) and heights < np.log(4.0))
-    close = distance < 5 * (one.width + other.width)
+    # The two highest fringes of a pulse that is much too strong can lie further apart.
+    reach = 15 if any(one.neighbours) and any(other.neighbours) else 5
+    close = distance < reach * (one.width + other.width)
     return bool(close and widths < np.log(1.4) and heights < np.log(1.5))
 
 

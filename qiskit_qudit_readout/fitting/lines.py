@@ -5,12 +5,13 @@ then fitted together. The frequency runs from 0 to 1 across the window while tha
 """
 
 from dataclasses import dataclass
+from itertools import combinations
 from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import FloatArray
+from .._arrays import BoolArray, FloatArray
 from .least_squares import CurveFit, Values, fit_curve
 from .projection import Signal
 
@@ -20,7 +21,7 @@ _MOST_PEAKS = 6
 _SIGNIFICANT = 36.0
 # How far a line must lie inside the window, and how well it must be placed, in widths.
 _MARGIN = 0.7
-_LARGEST_ERROR = 0.3
+_LARGEST_ERROR = 0.5
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,15 @@ class Line:
         error: The standard error of that.
         width: The standard deviation of its Gaussian.
         height: Its size, as a part of the range of the signal.
+        neighbours: Whether the signal rises again where its first side lobes would be, below and
+            above it; None where the window does not show that.
     """
 
     frequency: float
     error: float
     width: float
     height: float
+    neighbours: tuple[bool | None, bool | None] = (False, False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,15 +77,21 @@ def fit_lines(signal: Signal) -> Spectrum:
             problem="No line stands out from the noise. Sweep a wider range, drive harder, check "
             "the readout frequency, or take more shots."
         )
-    fit = _refine_shape(fit)
+    plain, fit = _peaks(fit.values), _refine_shape(fit)
     lines, problems = [], []
-    for index, peak in enumerate(_peaks(fit.values)):
+    stronger: dict[_Peak, bool] = {}
+    for index in np.argsort([-abs(peak.height) for peak in plain]):
+        # Free flanks trade against the width, so only the centre is taken from that fit.
+        peak = plain[index]._replace(centre=fit.values[f"centre{index}"])
         error = fit.error(itemgetter(f"centre{index}"))
-        if problem := _problem(peak, error, fit):
+        problem = _problem(peak, error, fit)
+        if problem:
             problems.append(problem)
-        else:
-            centre = low + span * peak.centre
-            lines.append(Line(centre, span * error, span * peak.width, abs(peak.height)))
+        elif not any(_overshadowed(peak, *other) for other in stronger.items()):
+            centre, width = low + span * peak.centre, span * peak.width
+            neighbours = _rises_again(peak, -1, fit), _rises_again(peak, 1, fit)
+            lines.append(Line(centre, span * error, width, abs(peak.height), neighbours))
+        stronger[peak] = problem is None
     lines.sort(key=lambda line: line.frequency)
     return Spectrum(tuple(lines), None if lines else problems[0], fit)
 
@@ -122,22 +132,30 @@ def _fit_peaks(signal: Signal) -> CurveFit:
     peak, _ = _best_peak(signal.x[calm], signal.y[calm])
     offset = np.mean((signal.y - peak.height * peak.shape(signal.x))[calm])
     fit = _fit(signal, [peak], offset=float(offset))
-    explained = np.zeros_like(calm)
+    lobes = np.zeros(len(calm))
     for _ in range(2 * _MOST_PEAKS):
         peaks = _peaks(fit.values)
         if len(peaks) == _MOST_PEAKS or len(signal.x) < 5 * (len(peaks) + 1):
             break
-        x, left = signal.x[calm], np.where(explained, 0.0, fit.residuals)[calm]
+        x, left = signal.x[calm], (fit.residuals - lobes)[calm]
         peak, gain = _best_peak(x, left)
-        noise = np.mean(np.diff(fit.residuals[calm & fit.kept]) ** 2) / 2
-        if gain < _SIGNIFICANT * noise or abs(peak.height) < 0.02:
+        noise = _noise(fit, calm & fit.kept) ** 2
+        if gain < _SIGNIFICANT / 2 * noise or abs(peak.height) < 0.02:
             break
-        better = None if explained.any() else _divided(fit, peak)
+        # Dividing a line leaves fewer places for noise to pass as a peak, so it needs less.
+        better = None if lobes.any() else _divided(fit, peak)
+        if better is None and gain < _SIGNIFICANT * noise:
+            break
         better = better or _extended(fit, peak)
         if better is None:
-            explained |= peak.shape(signal.x) > 0.1
+            lobes += peak.height * peak.shape(signal.x)
         fit = better or fit
     return fit
+
+
+def _noise(fit: CurveFit, points: BoolArray) -> float:
+    """From the steps between residuals, which a line that is still to be fitted hardly raises."""
+    return float(np.sqrt(np.sum(np.diff(fit.residuals[points]) ** 2) / (2 * max(points.sum(), 1))))
 
 
 def _best_peak(x: FloatArray, y: FloatArray) -> tuple[_Peak, float]:
@@ -167,16 +185,16 @@ def _divided(fit: CurveFit, leftover: _Peak) -> CurveFit | None:
     """The fit with two peaks in place of the one under ``leftover``, if that is what it is."""
     peaks = _peaks(fit.values)
     parent = min(peaks, key=lambda peak: peak.distance(leftover))
-    if parent.distance(leftover) > 3 or abs(leftover.height) < 0.06 * abs(parent.height):
+    if parent.distance(leftover) > 3 or abs(leftover.height) < 0.06 * min(abs(parent.height), 1):
         return None
     peaks.remove(parent)
-    peaks += [
-        _Peak(parent.centre + side * 0.7 * parent.width, parent.width / 2, parent.height)
-        for side in (-1, 1)
-    ]
-    trial = _fit(fit.signal, peaks, offset=fit.values["offset"])
+    # Over two lines that fill the window, one Gaussian can grow into a parabola.
+    width, height = min(parent.width, 0.25), float(np.clip(parent.height, -1, 1))
+    peaks += [_Peak(parent.centre + side * 0.7 * width, width / 2, height) for side in (-1, 1)]
+    trial = _fit(fit.signal, peaks, offset=float(np.clip(fit.values["offset"], 0, 1)))
     one, other = _peaks(trial.values)[-2:]
-    resolved = abs(one.centre - other.centre) > one.width + other.width
+    curve = (trial(np.linspace(one.centre, other.centre, 9)) - trial.values["offset"]) / one.height
+    resolved = curve.min() < 0.97 * min(curve[0], curve[-1])
     alike = 0.25 < one.height / other.height < 4
     complete = trial.misfit <= 0.5 * fit.misfit
     return trial if resolved and alike and complete and trial.improves_on(fit) else None
@@ -188,7 +206,16 @@ def _extended(fit: CurveFit, peak: _Peak) -> CurveFit | None:
     if any(_belongs(peak, parent, fit) for parent in peaks if 0 < parent.centre < 1):
         return None
     trial = _fit(fit.signal, [*peaks, peak], offset=fit.values["offset"])
-    return trial if trial.improves_on(fit) else None
+    distinct = all(_distinct(*pair) for pair in combinations(_peaks(trial.values), 2))
+    return trial if distinct and trial.improves_on(fit) else None
+
+
+def _distinct(one: _Peak, other: _Peak) -> bool:
+    """Whether two peaks are side by side, or a narrow one sits on a broad one or a background."""
+    narrow, broad = sorted((one.width, other.width))
+    distance = abs(one.centre - other.centre)
+    on_flank = broad > 3 * narrow and distance > 2 * narrow
+    return distance > narrow + broad or on_flank or broad > 10 * narrow
 
 
 def _belongs(peak: _Peak, parent: _Peak, fit: CurveFit) -> bool:
@@ -228,10 +255,40 @@ def _problem(peak: _Peak, error: float, fit: CurveFit) -> str | None:
         return "Too few points lie on the line to tell it from a glitch. Sweep in smaller steps."
     if not error < _LARGEST_ERROR * peak.width:
         return "The line is too faint to place. Drive harder, or take more shots."
-    if fit.misfit > 0.3 * abs(peak.height):
+    if fit.misfit > 0.5 * abs(peak.height):
         return "The signal does not have the shape of a line. Widen the sweep, or drive less hard."
     return None
 
 
 def _inside(peak: _Peak) -> bool:
     return _MARGIN * peak.width < peak.centre < 1 - _MARGIN * peak.width
+
+
+def _rises_again(peak: _Peak, side: int, fit: CurveFit) -> bool | None:
+    """Whether a valley on one side of ``peak`` is followed by a rise of a fifth of its height.
+
+    Fringes are about 4.5 of their widths apart. A pi pulse's first is at most 12% of its line.
+    """
+    u = side * (fit.signal.x[fit.kept] - peak.centre) / peak.width
+    if u.max() < 4.5:
+        return None
+    y = fit.signal.y[fit.kept] / np.clip(peak.height, -1, 1)
+    noise = _noise(fit, fit.kept) / min(abs(peak.height), 1)
+    for low, high in ((1.8, 3.4), (2.3, 4.4), (2.8, 5.4), (3.4, 5.4), (3.4, 6.4)):
+        valley, crest = y[np.abs(u - low) < 0.5], y[np.abs(u - high) < 0.7]
+        if len(crest) and len(valley):
+            chance = 3 * noise * np.sqrt(1 / len(crest) + 1 / len(valley))
+            if crest.mean() - valley.mean() > max(0.2, chance):
+                return True
+    return False
+
+
+def _overshadowed(peak: _Peak, stronger: _Peak, is_line: bool) -> bool:
+    """Whether ``peak`` may be no more than a lobe or the wing of a ``stronger`` one."""
+    distance, ratio = stronger.distance(peak), abs(peak.height / stronger.height)
+    if not is_line:
+        like = peak.width > 0.2 * stronger.width
+        return like and ratio < 30 / (1 + min(distance, peak.distance(stronger)) ** 2)
+    wing = ratio < 0.2 and peak.width > 1.5 * stronger.width
+    unpaired = not 0 < 2 * stronger.centre - peak.centre < 1
+    return wing or (unpaired and ratio < min(8 / (1 + distance**2), 0.45))

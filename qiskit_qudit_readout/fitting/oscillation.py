@@ -15,7 +15,7 @@ _LARGEST_PHASE = 0.35
 _LARGEST_ERROR = 0.03
 _LARGEST_MISFIT = 0.12
 _FURTHEST_BEYOND = 1.3
-_MOST_HALF_PERIODS = 400
+_MOST_HALF_PERIODS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def fit_oscillation(signal: Signal, *, degree: int = 1) -> Oscillation:
             "frequencies, or take more shots."
         )
     first, error = _first_maximum(fit.values), fit.error(_first_maximum)
-    law = tuple(fit.values.get(name, 0.0) * first**power for power, name in enumerate(_TERMS))
+    law = _law(fit.values, first)
     problem = _problem(fit, rivals, first, error)
     return Oscillation(first * abs(unit), error * abs(unit), law, problem, fit, unit)
 
@@ -60,7 +60,9 @@ def fit_oscillation(signal: Signal, *, degree: int = 1) -> Oscillation:
 def _angle(x: FloatArray, values: Values) -> FloatArray:
     """In units of pi. A two-photon angle does not change sign with the amplitude."""
     c0, c1, c2 = (values.get(name, 0.0) for name in _TERMS)
-    return c0 + c1 * (np.abs(x) if "c2" in values else x) + c2 * x**2
+    if "c2" not in values:
+        return c0 + c1 * x
+    return c0 + c1 * np.abs(x) + c2 * x**2 / (1 + values.get("saturation", 0.0) * x**2)
 
 
 def _model(x: FloatArray, values: Values) -> FloatArray:
@@ -69,10 +71,21 @@ def _model(x: FloatArray, values: Values) -> FloatArray:
 
 def _first_maximum(values: Values) -> float:
     c0, c1, c2 = (values.get(name, 0.0) for name in _TERMS)
+    c2 -= values.get("saturation", 0.0)  # which comes only with c0 = c1 = 0
     discriminant = c1**2 + 4 * c2 * (1 - c0)
     if discriminant < 0 or c1 + np.sqrt(discriminant) <= 0:
         return np.nan
     return float(2 * (1 - c0) / (c1 + np.sqrt(discriminant)))
+
+
+def _law(values: Values, first: float) -> tuple[float, ...]:
+    """The parabola through the angles at none, ``1 / sqrt(2)`` and all of the pi amplitude."""
+    c0 = values.get("c0", 0.0)
+    if "c2" not in values:
+        return c0, 1 - c0, 0.0
+    u = 0.5**0.5
+    c2 = float(_angle(np.array(u * first), values) - c0 - (1 - c0) * u) / (u * u - u)
+    return c0, 1 - c0 - c2, c2
 
 
 def _fits(signal: Signal, degree: int) -> list[CurveFit]:
@@ -85,7 +98,24 @@ def _fits(signal: Signal, degree: int) -> list[CurveFit]:
         for start in _starts(calm, laws, phase=True)
     ]
     plain, free = _ranked(plain), _ranked(free)
-    return free if free[0].improves_on(plain[0]) else plain
+    best, *rivals = free if free[0].improves_on(plain[0]) else plain
+    return [_saturating(best) if degree == 2 else best, *rivals]
+
+
+def _saturating(polynomial: CurveFit) -> CurveFit:
+    """The fit of a square law that saturates, unless the polynomial's is clearly better.
+
+    A strong two-photon drive turns the state more slowly than its square. A polynomial cannot
+    quite follow that, and would put the pi amplitude about 0.5% too high.
+    """
+    end, middle = _angle(np.array([1.0, 0.6]), polynomial.values)
+    if not 0 < middle < end:
+        return polynomial
+    saturation = max((middle / 0.36 - end) / (end - middle), 0.01)
+    start = {name: polynomial.values[name] for name in ("offset", "height")}
+    start |= {"c2": end * (1 + saturation), "saturation": saturation}
+    fit = fit_curve(_model, polynomial.signal, start, bounds={"saturation": (-0.2, 2.0)})
+    return fit if _cost(fit, polynomial) < _cost(polynomial, polynomial) + 6 else polynomial
 
 
 def _ranked(fits: list[CurveFit]) -> list[CurveFit]:
@@ -160,7 +190,8 @@ def _problem(fit: CurveFit, rivals: list[CurveFit], first: float, error: float) 
             "The oscillation does not start from rest at zero amplitude. Check the kind of "
             "transition, and sweep from 0 in smaller steps."
         )
-    if not error <= _LARGEST_ERROR * first:
+    # Until the curve has turned back, the error has a long tail towards larger amplitudes.
+    if not error <= _LARGEST_ERROR * first * (1 if first < 0.85 else 0.5):
         return (
             f"The pi amplitude is uncertain by {error / first:.0%}. Take more shots, and sweep "
             "from 0 to about twice the pi amplitude."

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._arrays import BoolArray, ComplexArray, FloatArray
 
 _NEIGHBOURS = 5
+_Number = TypeVar("_Number", np.float64, np.complex128)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,13 @@ def project(x: ArrayLike, iq: Iterable[ArrayLike], *, series: ArrayLike = 0.0) -
     return Signal(swept, ((means - origin) / axis).real, np.array(error), suspect, labels)
 
 
+def neighbourhoods(values: NDArray[_Number], size: int) -> NDArray[_Number]:
+    """For each value, a row of the ``size`` values around it, moved inwards at the ends."""
+    size = min(size, len(values))
+    first = np.clip(np.arange(len(values)) - size // 2, 0, len(values) - size)
+    return values[first[:, None] + np.arange(size)]
+
+
 def _frame(points: ComplexArray) -> tuple[complex, complex]:
     """One end of the points' principal axis, and the step from there to the other end."""
     centred = points - points.mean()
@@ -86,8 +94,7 @@ def _spikes(points: ComplexArray) -> BoolArray:
     count = len(points)
     if count < 2 * _NEIGHBOURS:
         return np.zeros(count, dtype=bool)
-    first = np.clip(np.arange(count) - _NEIGHBOURS // 2, 0, count - _NEIGHBOURS)
-    windows = points[first[:, None] + np.arange(_NEIGHBOURS)]
+    windows = neighbourhoods(points, _NEIGHBOURS)
     # The medoid is a median that does not depend on how the plane is turned.
     spread = np.abs(windows[:, :, None] - windows[:, None, :]).sum(axis=2)
     smooth = windows[np.arange(count), spread.argmin(axis=1)]

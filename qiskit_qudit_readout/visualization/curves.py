@@ -99,5 +99,7 @@ def plot_curves(
     axis.ticklabel_format(useOffset=False, scilimits=(-4, 5))
     axis.grid(alpha=0.3)
     if axis.get_legend() is not None:
-        axis.legend(fontsize=8)
+        handles, labels = axis.get_legend_handles_labels()
+        entries = dict(zip(labels, handles, strict=True))  # each label once
+        axis.legend(entries.values(), entries, fontsize=8)
     return figure
