@@ -96,7 +96,7 @@ class Outcome:
                 continue
             elif name == "assignment_matrix" and np.ndim(value) == 2:
                 others.append(_matrix(value))
-            elif np.ndim(value) < 2 and np.size(value):
+            elif np.ndim(value) < 2 and set(np.ravel(_plain(value, "nominal_value"))) - {None}:
                 rows.append([name, format_value(value, unit)])
         quality = ["quality", self.findings.quality]
         return [Table(["result", "value"], [*rows, quality]), *others]

@@ -156,7 +156,7 @@ def level_of(label: object) -> int | None:
 
 def levels_of(labels: NDArray[Any]) -> FloatArray:
     """The prepared level for each label."""
-    distinct, where = np.unique(labels, return_inverse=True)
+    distinct = np.unique(labels)
     levels = []
     for label in distinct.tolist():
         level = level_of(label)
@@ -164,7 +164,9 @@ def levels_of(labels: NDArray[Any]) -> FloatArray:
             raise QuditError(f"{label!r} is not a state. Use 0, 1, 2, ... or g, e, f, h.")
         limits.require_at_most(level + 1, limits.LEVELS, "levels")
         levels.append(level)
-    return np.array(levels, dtype=float)[where].reshape(labels.shape)
+    return np.array(levels, dtype=float)[np.searchsorted(distinct, labels.ravel())].reshape(
+        labels.shape
+    )
 
 
 def names_state(name: str) -> bool:

@@ -20,6 +20,8 @@ from .sweep import Sweep
 
 _HEAD_LINES = 1000
 _CHUNK_ROWS = 500
+_CELL_LINES = 20
+_NO_NUMBER = re.compile(r"\n(?![-+.\d])")
 _OPEN_QUOTE = re.compile(r'(?:^|[\s,;|])"[^"]*$')
 _REMARK = re.compile(r"\s#\s.*")
 
@@ -29,7 +31,8 @@ _Row = tuple[int, list[str]]
 def read_table(text: str, options: ReadOptions) -> Sweep:
     """Read a table with one IQ value a row, or one for each state."""
     header = find_header([line.rstrip("\n") for line in islice(lines_of(text), _HEAD_LINES)])
-    sample = [cells for _, cells in islice(_rows(text, header), 100)]
+    body = islice(enumerate(lines_of(text), start=1), header.start, None)
+    sample = [cells for _, cells in islice(_rows(body, header), 100)]
     titles = list(header.names) or _default_names(sample, header.width, options)
     roles = _roles(titles, options)
     numeric = [n for n, role in enumerate(roles) if role in (*SIGNAL, *SWEPT, "xval")]
@@ -38,11 +41,9 @@ def read_table(text: str, options: ReadOptions) -> Sweep:
     else:
         notation = Notation.of((row[n] for row in sample for n in numeric), header.separator)
     columns = [_Column(title, role, notation) for title, role in zip(titles, roles, strict=True)]
-    rows = _rows(text, header)
-    while chunk := list(islice(rows, _CHUNK_ROWS)):
-        lines, cells = zip(*chunk, strict=True)
-        for column, part in zip(columns, zip(*cells, strict=True), strict=True):
-            column.extend(part, lines)
+    for lines, cells in _chunks(text, header):
+        for place, column in enumerate(columns):
+            column.extend(cells[place :: header.width], lines)
     units = [unit for _, unit in zip_longest(titles, header.units[: len(titles)])]
     found = [Field(c.title, c.values(), unit) for c, unit in zip(columns, units, strict=True)]
     sweep = from_fields(found, options)
@@ -51,17 +52,49 @@ def read_table(text: str, options: ReadOptions) -> Sweep:
     return sweep
 
 
-def _rows(text: str, header: Header) -> Iterator[_Row]:
+def _chunks(text: str, header: Header) -> Iterator[tuple[Sequence[int], list[str]]]:
+    """Some rows at a time: their line numbers, and all their cells in one list."""
+    separator = header.separator
+    lines, number = islice(lines_of(text), header.start, None), header.start + 1
+    while chunk := list(islice(lines, _CHUNK_ROWS)):
+        block = "".join(chunk)
+        if block.count('"') % 2:
+            chunk += _until_closed(lines)
+        if (
+            separator != " "
+            and not (
+                '"' in block or "#" in block or _NO_NUMBER.search("\n" + block.removesuffix("\n"))
+            )
+            and {line.count(separator) for line in chunk} == {header.width - 1}
+        ):
+            # Nothing but full rows, which are split several times faster all at once.
+            cells = block.removesuffix("\n").replace("\n", separator).split(separator)
+            yield range(number, number + len(chunk)), cells
+        elif rows := list(_rows(enumerate(chunk, start=number), header)):
+            yield [line for line, _ in rows], [cell for _, cells in rows for cell in cells]
+        number += len(chunk)
+
+
+def _until_closed(lines: Iterator[str]) -> Iterator[str]:
+    """The lines up to the one that ends a quoted cell."""
+    for line in islice(lines, _CELL_LINES):
+        yield line
+        if line.count('"') % 2:
+            return
+
+
+def _rows(lines: Iterator[tuple[int, str]], header: Header) -> Iterator[_Row]:
     """Each row of data with its line number, less comments, empty rows and repeated headers."""
     separator, width, titles = header.separator, header.width, list(header.names)
-    lines = islice(enumerate(lines_of(text), start=1), header.start, None)
     for number, line in lines:
         if not line[0].isdigit() and (
             COMMENT.match(line) or trimmed(split_cells(line, separator)) in ([], titles)
         ):
             continue
         if '"' in line and _OPEN_QUOTE.search(line) and line.count('"') % 2:
-            line = _with_rest_of_cell(number, line, lines)
+            line = "".join([line, *_until_closed(more for _, more in lines)]).replace("\n", " ")
+            if line.count('"') % 2:
+                raise QuditError(f"Line {number} opens a quotation that is never closed. Mend it.")
         cells = split_cells(
             (_REMARK.sub("", line) if "#" in line else line).rstrip("\n"), separator
         )
@@ -70,15 +103,6 @@ def _rows(text: str, header: Header) -> Iterator[_Row]:
                 raise _wrong_width(number, len(trimmed(cells)), header)
             cells = cells[:width]
         yield number, cells
-
-
-def _with_rest_of_cell(number: int, line: str, lines: Iterator[tuple[int, str]]) -> str:
-    """A row in which a quoted cell runs over several lines."""
-    for _, more in islice(lines, 20):
-        line = f"{line.rstrip()} {more}"
-        if more.count('"') % 2:
-            return line
-    raise QuditError(f"Line {number} opens a quotation that is never closed. Mend the line.")
 
 
 def _wrong_width(line: int, cells: int, header: Header) -> QuditError:

@@ -183,3 +183,13 @@ def test_select_takes_one_slice(read):
     assert_array_equal(read(content, select={"amplitude": 0.123}).means(), [1, 2])
     with pytest.raises(QuditError, match=r"nearest is 0\.2"):
         read(content, select={"amplitude": 0.5})
+
+
+def test_a_long_table_keeps_every_row_and_its_line_numbers(read):
+    rows = [f"{n % 2},{n},0,{n}" for n in range(1600)]
+    rows[499] = '1,499,0,"a note\non two lines"'
+    rows[1100:1100] = ["", "# pause"]
+    content = "state,i,q,note\n" + "\n".join(rows)
+    assert_array_equal(np.transpose(read(content).iq).ravel(), np.arange(1600))
+    with pytest.raises(QuditError, match="line 1602, '1597x'"):
+        read(content.replace(",1597,", ",1597x,"))
