@@ -57,7 +57,8 @@ def calibrate(
         fine: Whether to go on with Ramsey, error amplification, lifetimes and routes.
         shots: The shots of each circuit.
         out: A new folder for the table, the raw IQ, the figures and a report.
-        resume: Go on with the run in ``out``, without repeating the jobs that it has.
+        resume: Go on with the run in ``out``, without repeating the jobs that it has. It goes on
+            from its own table; ``calibrations`` only receives the results.
         progress: Called with a job's name and ``None`` as it starts, and its outcomes as it ends.
 
     Raises:
@@ -74,9 +75,6 @@ def calibrate(
     if folder is not None and resume and folder.manifest.exists():
         record = _resumed(folder, settings)
         before, table = folder.tables()
-        if calibrations is not None:
-            calibrations.merge(table)
-            table = calibrations
     else:
         table = QuditCalibrations.from_backend(backend) if calibrations is None else calibrations
         before, record = copy.deepcopy(table), _new_record(backend, settings)
@@ -100,6 +98,8 @@ def calibrate(
         run = CalibrationRun(table, before, record, folder.path if folder else None)
         if folder is not None:
             write_run_report(run, folder)
+    if calibrations is not None and calibrations is not table:
+        _hand_over(run, calibrations)
     if run.flagged and progress is None:
         qubit, reason = next(iter(run.flagged.items()))
         message = "%d of %d qudits are not wholly calibrated; see flagged. Qubit %d, %s"
@@ -142,6 +142,15 @@ def _resumed(folder: RunFolder, settings: Settings) -> Record:
                 "Resume it as it was started, or name a new folder."
             )
     return replace(record, settings=settings)
+
+
+def _hand_over(run: CalibrationRun, table: QuditCalibrations) -> None:
+    """Make a resumed run's values those of ``table``, which may have been set up again since."""
+    table.merge(run.calibrations)
+    for _, row in run.changes:
+        if row and (newest := table.find(*row.key)) and newest.identity != row.identity:
+            assert row.qubit is not None
+            table.update(row.qubit, row.schedule, {row.parameter: row.value}, exp_id=row.exp_id)
 
 
 def _preflight(
