@@ -50,13 +50,7 @@ class SpectroscopyAnalysis(QuditAnalysis):
         lines = merge_lines(spectrum.lines for spectrum in spectra)
         choice = choose_line(lines, request) if lines else Choice(problem=spectra[-1].problem)
         notes = choice.notes + _partner_notes(choice, request, sweep.values("frequency"))
-        for label, spectrum in zip(signals, spectra, strict=True):
-            if choice.parts and choice.parts[0] in spectrum.lines:
-                notes += wild_notes(spectrum.fit)
-                if len(spectra) > 1:
-                    notes += (
-                        f"The line was taken from the sweep at {label}, which fixes it best.",
-                    )
+        notes += wild_notes(*(spectrum.fit for spectrum in spectra))
         line = choice.line or _NO_LINE
         return Findings(
             results={

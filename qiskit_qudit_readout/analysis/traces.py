@@ -28,11 +28,11 @@ def fitted_series(signal: Signal, fit: CurveFit | None, *, label: str = "data") 
     return Series(signal.x, signal.y, signal.error, (drawn, fit(fitted)), ~fit.kept, label)
 
 
-def wild_notes(fit: CurveFit | None) -> tuple[str, ...]:
-    """A note of the points that the fit left out, if there are any."""
-    if fit is None or fit.kept.all():
-        return ()
-    return (f"The fit left out {np.sum(~fit.kept)} of {len(fit.kept)} points as wild.",)
+def wild_notes(*fits: CurveFit | None) -> tuple[str, ...]:
+    """A note of the points that the fits left out, if there are any."""
+    kept = [point for fit in fits if fit is not None for point in fit.kept]
+    wild = len(kept) - sum(kept)
+    return (f"The fit left out {wild} of {len(kept)} points as wild.",) if wild else ()
 
 
 def title(name: str, sweep: Sweep) -> str:

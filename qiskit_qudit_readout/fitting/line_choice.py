@@ -1,7 +1,7 @@
 """Which of a spectrum's lines is meant, and whether it is one line that is split in two."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,13 +55,30 @@ class Choice:
 
 
 def merge_lines(spectra: Iterable[Sequence[Line]]) -> list[Line]:
-    """The lines of sweeps at several drive amplitudes, each from the sweep that places it best."""
+    """The lines of sweeps at several drive amplitudes, each once."""
     found = [(line, index) for index, lines in enumerate(spectra) for line in lines]
-    kept: list[tuple[Line, int]] = []
+    groups: list[tuple[int, list[Line]]] = []
     for line, index in sorted(found, key=lambda item: item[0].error):
-        if not any(index != source and _overlap(line, other) for other, source in kept):
-            kept.append((line, index))
-    return sorted((line for line, _ in kept), key=lambda line: line.frequency)
+        same = [group for source, group in groups if source != index and _overlap(line, group[0])]
+        if same:
+            same[0].append(line)
+        else:
+            groups.append((index, [line]))
+    return sorted((_mean(*group) for _, group in groups), key=lambda line: line.frequency)
+
+
+def _mean(best: Line, *others: Line) -> Line:
+    """The weighted mean of the sweeps that agree with the best. A Stark shift moves the rest."""
+    agreeing = [
+        line
+        for line in others
+        if abs(line.frequency - best.frequency) < 2 * np.hypot(line.error, best.error)
+    ]
+    if not agreeing:
+        return best
+    frequencies, weights = np.array([(x.frequency, x.error**-2) for x in (best, *agreeing)]).T
+    mean = np.average(frequencies, weights=weights)
+    return replace(best, frequency=float(mean), error=float(weights.sum() ** -0.5))
 
 
 def choose_line(lines: Sequence[Line], request: Request) -> Choice:
@@ -81,11 +98,7 @@ def choose_line(lines: Sequence[Line], request: Request) -> Choice:
     if twins:
         twin = min(twins, key=lambda other: abs(other.frequency - line.frequency))
         choice = _as_split(line, twin, request) or choice
-    if len(choice.parts) == 1 and not told and _may_be_fringe(line):
-        problem = (
-            "The peak has a neighbour on one side and the end of the sweep on the other, so it may "
-            "be a side lobe of a line outside. Widen the sweep, or choose with the option near."
-        )
+    if len(choice.parts) == 1 and not told and (problem := _doubt(line, lines)):
         return Choice(line, (line,), problem)
     others = [other for other in lines if other not in choice.parts]
     if others and not told:
@@ -117,8 +130,28 @@ def _expected(line: Line, request: Request) -> bool:
     return bool(_WIDTH_RANGE[0] * request.width < line.width < _WIDTH_RANGE[1] * widest)
 
 
-def _may_be_fringe(line: Line) -> bool:
-    return set(line.neighbours) == {True, None}
+def _doubt(line: Line, lines: Sequence[Line]) -> str | None:
+    """Why ``line`` may be only a fringe of another, if it may."""
+    if set(line.neighbours) == {True, None}:
+        return (
+            "The peak has a neighbour on one side and the end of the sweep on the other, so it may "
+            "be a side lobe of a line outside. Widen the sweep, or choose with the option near."
+        )
+    ragged = line.error > 0.1 * line.width or any(line.neighbours)
+    for other in lines:
+        close = 0 < abs(other.frequency - line.frequency) < 15 * (line.width + other.width)
+        if ragged and close and _alike(line, other, widths=1.8, heights=1.3):
+            return (
+                "Two like peaks on a ragged signal may be the fringes of too strong a pulse. Lower "
+                "the amplitude, or choose one with the option near."
+            )
+    return None
+
+
+def _alike(one: Line, other: Line, *, widths: float, heights: float) -> bool:
+    """Whether the ratios of two lines' widths and heights are within these factors."""
+    width, height = one.width / other.width, one.height / other.height
+    return 1 / widths < width < widths and 1 / heights < height < heights
 
 
 def _overlap(one: Line, other: Line) -> bool:
@@ -128,14 +161,13 @@ def _overlap(one: Line, other: Line) -> bool:
 def _twins(one: Line, other: Line, request: Request) -> bool:
     """Whether two lines are as alike and as close as the two parities of one line would be."""
     distance = abs(one.frequency - other.frequency)
-    widths, heights = (abs(np.log(r)) for r in (one.width / other.width, one.height / other.height))
     # Lines that overlap trade width for height, so they are allowed to differ more.
     if distance <= max(_largest_split(one, other, request), 1.5 * (one.width + other.width)):
-        return bool(widths < np.log(2.0) and heights < np.log(4.0))
+        return _alike(one, other, widths=2, heights=4)
     # The two highest fringes of a pulse that is much too strong can lie further apart.
     reach = 15 if any(one.neighbours) and any(other.neighbours) else 5
     close = distance < reach * (one.width + other.width)
-    return bool(close and widths < np.log(1.4) and heights < np.log(1.5))
+    return close and _alike(one, other, widths=1.4, heights=1.5)
 
 
 def _largest_split(one: Line, other: Line, request: Request) -> float:

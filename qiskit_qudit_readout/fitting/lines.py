@@ -235,11 +235,13 @@ def _belongs(peak: _Peak, parent: _Peak, fit: CurveFit) -> bool:
 
 def _refine_shape(fit: CurveFit) -> CurveFit:
     """Free the flanks of a lone line as far as the data asks, lest they pull its centre."""
-    if len(_peaks(fit.values)) > 1:
+    peak, *others = _peaks(fit.values)
+    # With few points on the line, free flanks would follow single points.
+    if others or np.sum(np.abs(fit.signal.x - peak.centre) < 2 * peak.width) < 15:
         return fit
     best = fit
     for terms in ({"tails": 0.0}, {"tails": 0.0, "skew": 0.0}):
-        trial = _fit(fit.signal, _peaks(fit.values), offset=fit.values["offset"], **terms)
+        trial = _fit(fit.signal, [peak], offset=fit.values["offset"], **terms)
         if trial.improves_on(best):
             best = trial
     return best

@@ -61,8 +61,9 @@ def _angle(x: FloatArray, values: Values) -> FloatArray:
     """In units of pi. A two-photon angle does not change sign with the amplitude."""
     c0, c1, c2 = (values.get(name, 0.0) for name in _TERMS)
     if "c2" not in values:
-        return c0 + c1 * x
-    return c0 + c1 * np.abs(x) + c2 * x**2 / (1 + values.get("saturation", 0.0) * x**2)
+        return np.asarray(c0 + c1 * x)
+    square = x**2 / (1 + values.get("saturation", 0.0) * x**2)
+    return np.asarray(c0 + c1 * np.abs(x) + c2 * square)
 
 
 def _model(x: FloatArray, values: Values) -> FloatArray:
@@ -158,7 +159,7 @@ def _starts(signal: Signal, laws: dict[str, FloatArray], *, phase: bool) -> list
         return values | ({"c0": shift / np.pi} if phase else {})
 
     best = cost.argmin()
-    total = sum(laws.values())
+    total = np.sum(list(laws.values()), axis=0)
     others = np.where(np.abs(total - total[best]) > 0.6, cost, np.inf)
     close = others.min() < cost[best] * (1.5 + 30 / len(x))
     return [start(best), start(others.argmin())] if close else [start(best)]
@@ -174,7 +175,7 @@ def _robust_linear_fits(design: FloatArray, y: FloatArray) -> tuple[FloatArray, 
         coefficients = np.linalg.solve(normal, (weighted @ y)[..., None])[..., 0]
         squares = (y - (coefficients[:, None, :] @ design)[:, 0]) ** 2
         weights = 1 / (1 + squares / (0.5 * y.var() + 1e-12))
-    return coefficients, -np.log(weights).sum(axis=1)
+    return np.asarray(coefficients, dtype=float), -np.log(weights).sum(axis=1)
 
 
 def _problem(fit: CurveFit, rivals: list[CurveFit], first: float, error: float) -> str | None:

@@ -73,7 +73,7 @@ def neighbourhoods(values: NDArray[_Number], size: int) -> NDArray[_Number]:
     """For each value, a row of the ``size`` values around it, moved inwards at the ends."""
     size = min(size, len(values))
     first = np.clip(np.arange(len(values)) - size // 2, 0, len(values) - size)
-    return values[first[:, None] + np.arange(size)]
+    return values.take(first[:, None] + np.arange(size))
 
 
 def _frame(points: ComplexArray) -> tuple[complex, complex]:

@@ -62,15 +62,16 @@ class CurvesPlotter(BasePlotter):
         look: dict[str, Any] = {"name": series.label, "color": color}
         wild = np.zeros(len(series.x), dtype=bool) if series.wild is None else series.wild
         x, y = series.x[~wild], series.y[~wild]
-        error: Any = None if series.error is None else series.error[~wild]
-        self.drawer.scatter(x, y, y_err=error, legend=True, **look)
+        drawer: Any = self.drawer  # its annotations refuse arrays
+        error = None if series.error is None else series.error[~wild]
+        drawer.scatter(x, y, y_err=error, legend=True, **look)
         if series.curve is not None:
-            self.drawer.line(*series.curve, linewidth=1.4, **look)
+            drawer.line(*series.curve, linewidth=1.4, **look)
         if wild.any():
             # Wild points are held at the edge, so that they do not flatten the others.
             margin = 0.3 * np.ptp(y)
             held = np.clip(series.y[wild], y.min() - margin, y.max() + margin)
-            self.drawer.scatter(
+            drawer.scatter(
                 series.x[wild], held, label="left out", legend=True, marker="x", s=30, **look
             )
 
@@ -87,7 +88,7 @@ def plot_curves(
     """Draw the series. The labels carry the units, and the title says if the fit is ``bad``."""
     figure = new_figure()
     axis = figure.subplots()
-    plotter = CurvesPlotter(MplDrawer())
+    plotter: Any = CurvesPlotter(MplDrawer())  # its setters have no annotations
     plotter.set_options(axis=axis, style=STYLE)
     plotter.set_figure_options(
         xlabel=xlabel, ylabel=ylabel, figure_title=f"{title}: bad fit" if bad else title

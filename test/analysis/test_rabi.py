@@ -1,0 +1,115 @@
+import json
+
+import numpy as np
+import pytest
+from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
+
+from qiskit_qudit_readout import QuadraticRabiAnalysis, QuditError, RabiAnalysis
+from qiskit_qudit_readout.io.sweep import Sweep
+from test.sweeps import as_sweep, awkward_rabi
+
+ANALYSES = {1: RabiAnalysis, 2: QuadraticRabiAnalysis}
+U = np.linspace(0, 2, 51)
+
+
+def analyze(u, angle, *, degree=1, noise=0.005, seed=0, wild=0):
+    """The findings for a pi amplitude of 0.2 at ``u = 1``, and an angle in units of pi."""
+    rng, transfer = np.random.default_rng(seed), np.sin(np.pi / 2 * angle) ** 2
+    sweep = as_sweep(rng, "amplitude", 0.2 * u, transfer, noise=noise, wild=wild)
+    return ANALYSES[degree]().analyze(sweep)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("tergite_rabi01_q13", 0.73), ("tergite_rabi12_q15", 0.182), ("ibm_jakarta_rabi12", 0.1613)],
+)
+def test_measured_sweeps(outside_data, name, expected):
+    with np.load(outside_data / "measured" / f"{name}.npz") as file:
+        sweep = Sweep(tuple(file["iq"][:, None]), {"amplitude": file["amplitude"]})
+    assert RabiAnalysis().analyze(sweep).updates["amplitude"] == pytest.approx(expected, rel=0.03)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("count", [25, pytest.param(500, marks=pytest.mark.slow)])
+def test_awkward_sweeps(degree, count):
+    scores = []
+    for seed in range(count):
+        sweep, truth = awkward_rabi(seed, degree)
+        findings = ANALYSES[degree]().analyze(sweep)
+        if findings.problem is None:
+            found = findings.results["pi_amplitude"]
+            assert found.n == pytest.approx(truth, rel=0.03), seed
+            scores.append((found.n - truth) / found.s)
+    assert len(scores) >= 0.99 * count
+    assert np.std(scores) == pytest.approx(1, abs=2.5 / np.sqrt(count))
+
+
+@pytest.mark.parametrize(
+    ("degree", "law"),
+    [(1, (0, 1, 0)), (1, (0.1, 0.9, 0)), (2, (0, 0, 1)), (2, (0, 0.4, 0.6)), (2, (-0.1, 0.3, 0.8))],
+)
+@pytest.mark.parametrize("noise", [0, 0.001])
+def test_the_first_maximum_and_the_law(degree, law, noise):
+    updates = analyze(U, np.polyval(law[::-1], U), degree=degree, noise=noise).updates
+    assert updates["amplitude"] == pytest.approx(0.2, rel=1e-3)
+    assert updates["rabi_law"] == pytest.approx(law, abs=0.01)
+    assert sum(updates["rabi_law"]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("u", [U + 1.5, -U, 2 * U - 2, 0.46 * U])
+def test_sweeps_that_miss_zero_or_the_maximum(u):
+    assert analyze(u, u).updates["amplitude"] == pytest.approx(0.2, rel=0.015)
+
+
+@pytest.mark.parametrize(
+    ("u", "angle", "problem"),
+    [
+        (U / 4, U / 4, "beyond the end"),
+        (2 * U, 2 * U + 0.3 * np.sin(4 * U), "does not follow"),
+        (U, 2 * U + 0.5, "from rest"),
+        (U[::10], U[::10], "at least 8"),
+    ],
+)
+def test_says_what_is_wrong(u, angle, problem):
+    findings = analyze(u, angle)
+    assert problem in findings.problem
+    assert not findings.updates
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_the_other_kind_of_transition_is_not_stored_wrongly(degree):
+    updates = analyze(U, U ** (3 - degree), degree=degree).updates
+    assert not updates or updates["amplitude"] == pytest.approx(0.2, rel=0.01)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_noise_is_never_stored(degree):
+    for seed in range(100):
+        findings = analyze(U, 0 * U, degree=degree, noise=0.05, seed=seed, wild=seed % 3)
+        assert findings.problem
+        assert not findings.updates
+    (axis,) = findings.figure().axes
+    assert len(axis.lines[0].get_xdata()) == len(U)
+
+
+@pytest.mark.parametrize("value", [0, 3e14 + 1j, np.nan])
+def test_a_dead_signal_is_bad(value):
+    findings = RabiAnalysis().analyze(Sweep(tuple(np.full((51, 4), value)), {"amplitude": U}))
+    assert findings.problem
+    assert np.isnan(findings.results["pi_amplitude"].n)
+    findings.figure()
+
+
+def test_a_map_over_frequency_is_refused():
+    sweep = Sweep(tuple(np.ones((51, 1))), {"amplitude": U, "frequency": np.arange(51) % 3})
+    with pytest.raises(QuditError, match="3 values of the frequency"):
+        RabiAnalysis().analyze(sweep)
+
+
+def test_runs_on_experiment_data_after_a_round_trip():
+    sweep, truth = awkward_rabi(0)
+    text = json.dumps(RabiAnalysis(), cls=ExperimentEncoder)
+    data = json.loads(text, cls=ExperimentDecoder).run(sweep.to_experiment_data())
+    result = data.block_for_results().analysis_results("pi_amplitude", dataframe=True).iloc[0]
+    assert result.quality == "good"
+    assert result.value.n == pytest.approx(truth, rel=0.03)
