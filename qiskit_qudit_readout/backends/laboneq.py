@@ -29,6 +29,8 @@ from .sweeps import Loop, find_loops
 _REACH = 500e6
 # The memory for a readout waveform and for its integration weights, in samples.
 _MAX_TONE = 4096
+# Left to itself, the compiler adds a rounded amplitude step again and again, and the error grows.
+_COMPILER_SETTINGS = {"USE_AMPLITUDE_INCREMENT": False}
 _CHANNELS = {"drive": "sgchannels", "measure": "qachannels", "acquire": "qachannels"}
 
 
@@ -117,7 +119,7 @@ class LabOneQBackend(PulseBackend):
         """Compile ``loop`` or, if its series do not fit in the instrument together, its halves."""
         experiment = build_experiment(loop, self._ports(), shots, average, self._relaxation)
         try:
-            compiled = self.session.compile(experiment)
+            compiled = self.session.compile(experiment, _COMPILER_SETTINGS)
         except require("laboneq.core.exceptions").LabOneQException as error:
             if len(loop) == 1 or "resource limitation" not in str(error):
                 raise QuditError(

@@ -111,10 +111,10 @@ class _Builder:
         readout = max(tone.start for tone in series.tones)
         lead = defaultdict(int, {tone.qubit: readout - tone.start for tone in series.tones})
         end = max(lead[pulse.qubit] + pulse.start + pulse.first.duration for pulse in series.pulses)
+        end = -(-(end + self._relaxation) // GRID) * GRID
+        # In strict mode the compiler refuses whatever it would have had to move onto its grid.
         section = self._lq.Section(
-            uid=f"series{position}",
-            length=-(-(end + self._relaxation) // GRID) * GRID * DT,
-            section_timing_mode=self._lq.SectionTimingMode.STRICT,
+            uid=f"series{position}", section_timing_mode=self._lq.SectionTimingMode.STRICT
         )
         ends: dict[str, int] = defaultdict(int)
         for pulse, drive in series.drives:
@@ -124,7 +124,7 @@ class _Builder:
             self._drive(section, signal, pulse, drive)
             ends[signal] = start + drive.duration
         for tone in series.tones:
-            self._readout(section, tone, readout, handle(position, tone.qubit))
+            self._readout(section, tone, readout, end, handle(position, tone.qubit))
         return section
 
     def _drive(self, section: Any, signal: str, pulse: SweptPulse, drive: Drive) -> None:
@@ -142,7 +142,7 @@ class _Builder:
             set_oscillator_phase=self._value("phase", phases.tolist()),
         )
 
-    def _readout(self, section: Any, tone: SweptPulse, start: int, name: str) -> None:
+    def _readout(self, section: Any, tone: SweptPulse, start: int, end: int, name: str) -> None:
         ports, duration = self._ports[tone.qubit], tone.first.duration
         measure, acquire = self._signal(ports.measure, tone), self._signal(ports.acquire, tone)
         if duration not in self._pulses:
@@ -152,6 +152,7 @@ class _Builder:
         flat = self._pulses[duration]
         section.delay(measure, start * DT)
         section.play(measure, flat, amplitude=self._value("amplitude", tone.amplitudes))
+        section.delay(measure, (end - start - duration) * DT)
         section.delay(acquire, start * DT)
         section.acquire(acquire, name, kernel=flat)
 

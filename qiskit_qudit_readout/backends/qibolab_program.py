@@ -40,8 +40,9 @@ def shared_settings(wiring: Wiring, series: Series) -> Settings:
     if any(varies(pulse.amplitudes) for pulse in series.pulses):
         swept.add(series.indices)
     settings: dict[Hashable, object] = dict(frequencies.items())
-    settings["swept"] = swept
-    return settings
+    # A channel has one integration length in an execution.
+    settings |= {tone.qubit: tone.first.duration for tone in series.tones}
+    return settings | {"swept": swept}
 
 
 class Program:

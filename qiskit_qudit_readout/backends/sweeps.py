@@ -98,12 +98,10 @@ def _find_series(schedules: Sequence[Schedule], even: bool) -> Iterator[Series]:
     for indices in alike.values():
         values = np.array([[(p.frequency, p.amplitude) for *_, p in pulses[i]] for i in indices])
         for run in _runs(values, even):
-            columns = values[run].transpose(1, 2, 0).tolist()
+            firsts, columns = pulses[indices[run.start]], values[run].transpose(1, 2, 0).tolist()
             swept = (
-                SweptPulse(*first, tuple(frequencies), tuple(amplitudes))
-                for first, (frequencies, amplitudes) in zip(
-                    pulses[indices[run.start]], columns, strict=True
-                )
+                SweptPulse(qubit, start, pulse, tuple(column[0]), tuple(column[1]))
+                for (qubit, start, pulse), column in zip(firsts, columns, strict=True)
             )
             yield Series(tuple(indices[run]), tuple(swept))
 
