@@ -47,7 +47,8 @@ class CalibratedReadout:
                     f"The readout {name} of qubit {qubit} has changed since its clouds were "
                     "measured. Run ReadoutFrequencySweep again."
                 )
-        centers, sigma, weights, counted, shots = (row and row.value for row in rows)
+        values: list[Any] = [None if row is None else row.value for row in rows]
+        centers, sigma, weights, counted, shots = values
         clouds = Densities.of(centers, sigma, weights)
         return cls(
             np.array([table.tone(qubit, group=group).frequency]),

@@ -145,7 +145,7 @@ def _counted(shots: Shots, readouts: Sequence[CalibratedReadout]) -> dict[Settin
     shape = [readout.levels for readout in readouts]
     counts = {}
     for setting, iq in shots.items():
-        labels = [r.classify(*own) for r, *own in zip(readouts, setting, iq, strict=True)]
+        labels = [r.classify(i, own) for r, i, own in zip(readouts, setting, iq, strict=True)]
         joint = np.ravel_multi_index(labels, shape)
         counts[setting] = np.bincount(joint, minlength=math.prod(shape)).astype(float)
     return counts

@@ -61,7 +61,7 @@ class ReadoutSweepAnalysis(QuditAnalysis):
         return Findings(
             _results(best) | _gain(best, default) | _other_settings(data, scans, best),
             _UNITS,
-            _updates(data, best),
+            _updates(data, best, _chosen_settings(sweep, data)),
             _problem(best),
             (*data.notes, *_notes(data, best), *_extra_cloud_notes(scans, best)),
             partial(_figure, data, scans, best, default),
@@ -141,12 +141,21 @@ def _setting(name: str, scan: Scan) -> float:
     return int(value) if name == "duration" and value.is_integer() else value
 
 
-def _updates(data: ReadoutData, best: Scan) -> dict[str, Any]:
+def _chosen_settings(sweep: Sweep, data: ReadoutData) -> list[str]:
+    """The settings that were swept, if only over one value, and so go with the stored clouds."""
+    xval = sweep.coordinates.get("xval")
+    return [
+        name
+        for name in data.settings
+        if xval is None or name in data.swept or np.array_equal(xval, sweep.coordinates[name])
+    ]
+
+
+def _updates(data: ReadoutData, best: Scan, settings: Sequence[str]) -> dict[str, Any]:
     if data.states != tuple(range(len(data.states))):
         return {}
     clouds = best.best_clouds
-    # The clouds hold for their own tone only, so even a setting that was not swept goes with them.
-    return {name: _setting(name, best) for name in data.settings} | {
+    return {name: _setting(name, best) for name in settings} | {
         "centers": clouds.centers,
         "sigma": clouds.sigma,
         "assignment_matrix": best.counted[best.choice.index],

@@ -111,9 +111,9 @@ def _problem(fit: ResonatorFit, frequencies: FloatArray) -> str | None:
         return "The line is too narrow for the steps of the sweep. Take finer steps."
     if fit.covariance[-2, -2] > (0.2 * fit.kappa) ** 2:
         return "The linewidth is not known to 20%. Sweep wider, or take more shots."
-    if fit.residual > _LARGEST_MISFIT * abs(fit.gain):
+    if fit.misfit > _LARGEST_MISFIT * abs(fit.gain):
         return (
-            f"The model misses the data by {fit.residual / abs(fit.gain):.0%} of the resonance. "
-            "Take more shots, weaken the tone, and demodulate at the frequency of the tone."
+            f"The model misses the data by {fit.misfit / abs(fit.gain):.0%} of the resonance. "
+            "Weaken the tone, and demodulate at the frequency of the tone."
         )
     return None

@@ -62,8 +62,10 @@ class LabOneQBackend(PulseBackend):
             raise QuditError(f"Give a LabOne Q Session; got {type(session).__name__}.")
         if not isinstance(qubits, Mapping):
             raise QuditError('Give the qubits by logical signal group, as in {"q0": {}}.')
-        if not 0 < relaxation_time < 1:
-            raise QuditError(f"relaxation_time is in seconds, under 1; got {relaxation_time}.")
+        if not 1e-6 <= relaxation_time < 1:
+            raise QuditError(
+                f"relaxation_time is in seconds, from 1e-6 to 1; got {relaxation_time}."
+            )
         super().__init__(list(qubits.values()), DT, name="laboneq", acquire_alignment=GRID)
         self.session = session
         self._groups = list(qubits)

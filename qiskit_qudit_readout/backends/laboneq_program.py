@@ -15,6 +15,8 @@ from .sweeps import Loop, Series, Settings, SweptPulse, varies
 #: The sample time of the SHF instruments, and the samples in a tick of their sequencers.
 DT = 0.5e-9
 GRID = 16
+# A sequencer cannot wait for less than this, so every circuit starts with such a wait.
+_LEAD_IN = 32
 
 
 @dataclass(frozen=True)
@@ -108,8 +110,8 @@ class _Builder:
 
     def _section(self, position: int, series: Series) -> Any:
         # Qubits that share a readout port can only be read together, so the quicker start later.
-        readout = max(tone.start for tone in series.tones)
-        lead = defaultdict(int, {tone.qubit: readout - tone.start for tone in series.tones})
+        readout = _LEAD_IN + max(tone.start for tone in series.tones)
+        lead = defaultdict(lambda: _LEAD_IN, {t.qubit: readout - t.start for t in series.tones})
         end = max(lead[pulse.qubit] + pulse.start + pulse.first.duration for pulse in series.pulses)
         end = -(-(end + self._relaxation) // GRID) * GRID
         # In strict mode the compiler refuses whatever it would have had to move onto its grid.
@@ -155,6 +157,8 @@ class _Builder:
         section.delay(measure, (end - start - duration) * DT)
         section.delay(acquire, start * DT)
         section.acquire(acquire, name, kernel=flat)
+        # A lab's thresholds for several states would each need a kernel, though none is used.
+        self._calibration[acquire].threshold = 0.0
 
     def _signal(self, port: Port, pulse: SweptPulse) -> str:
         """An experiment signal on ``port`` whose oscillator has the frequencies of ``pulse``."""

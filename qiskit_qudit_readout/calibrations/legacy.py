@@ -58,7 +58,8 @@ def read_legacy(path: Path) -> tuple[list[Row], list[str]]:
             rows += [replace(row, parameter="frequency", schedule=gate) for row in frequencies]
             if not frequencies:
                 notes.append(f"The detuning of {gate}, as there is no drive_freq to add it to.")
-        if fixed := [name for name in ("duration", "sigma") if not _of(rows, name, gate)]:
+        fixed = [name for name in ("duration", "sigma") if not _of(rows, name, gate)]
+        if fixed and _of(rows, "amplitude", gate):
             notes.append(
                 f"The {' and '.join(fixed)} of {gate}, which only its schedule holds: "
                 "enter by hand, as its amplitude holds for that shape alone."

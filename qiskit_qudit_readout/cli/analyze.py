@@ -65,12 +65,11 @@ def run(arguments: argparse.Namespace) -> int:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         findings = analysis.analyze(load_sweep(arguments.file, **_read_options(arguments)))
-    remarks = list(dict.fromkeys(" ".join(str(warning.message).split()) for warning in caught))
-    for remark in remarks:
+        outcome = output.Outcome(arguments.kind, arguments.file, findings, _one_line_each(caught))
+        if arguments.out is not None:
+            outcome.save(arguments.out)
+    for remark in _one_line_each(caught):
         print(f"qudit-readout: warning: {remark}", file=sys.stderr)
-    outcome = output.Outcome(arguments.kind, arguments.file, findings, remarks)
-    if arguments.out is not None:
-        outcome.save(arguments.out)
     if arguments.json:
         print(outcome.json())
     else:
@@ -78,6 +77,10 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.out is not None:
             print(f"Report: {arguments.out / output.REPORT}")
     return 0 if findings.problem is None else 1
+
+
+def _one_line_each(caught: list[warnings.WarningMessage]) -> list[str]:
+    return list(dict.fromkeys(" ".join(str(warning.message).split()) for warning in caught))
 
 
 def _analysis(arguments: argparse.Namespace) -> "QuditAnalysis":

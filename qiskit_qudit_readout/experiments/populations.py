@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.providers import Backend
+from qiskit.providers import Backend, BackendV2
 from qiskit_experiments.framework import MeasReturnType
 
 from .._arrays import FloatArray, IntArray
@@ -150,7 +150,7 @@ class QuditPopulations(QuditExperiment):
     def checked_circuits(self) -> list[QuantumCircuit]:
         """The circuits, once it is sure that the backend has every instruction in them."""
         circuits = super().checked_circuits()
-        if self.backend is not None:
+        if isinstance(self.backend, BackendV2):
             known = {*self.backend.target.operation_names, "barrier"}
             if unknown := sorted(circuits[0].count_ops().keys() - known):
                 raise QuditError(

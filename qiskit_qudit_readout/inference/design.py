@@ -38,7 +38,7 @@ def whole_shots(shares: FloatArray, shots: int) -> IntArray:
     exact = shares / shares.sum() * shots
     whole = np.floor(exact).astype(np.int64)
     whole[np.argsort(whole - exact, kind="stable")[: shots - whole.sum()]] += 1
-    return whole
+    return np.asarray(whole)
 
 
 def equal_bunches(shares: FloatArray, shots: int) -> int:
@@ -59,8 +59,9 @@ def equal_bunches(shares: FloatArray, shots: int) -> int:
 
 def _variance(shares: FloatArray, information: FloatArray) -> tuple[float, FloatArray]:
     """The trace of the covariance, and how fast more shots at each frequency lower it."""
-    covariance = np.linalg.inv(np.tensordot(shares, information, 1))
-    return float(np.trace(covariance)), np.tensordot(information, covariance @ covariance, 2)
+    covariance = np.linalg.inv(information.T @ shares)
+    gains = information.reshape(len(shares), -1) @ (covariance @ covariance).ravel()
+    return float(np.trace(covariance)), gains
 
 
 def _balanced(shares: FloatArray, information: FloatArray) -> FloatArray:

@@ -43,13 +43,17 @@ def joint_populations(
         calibration_shots: For each qudit, the shots of each level behind its matrices.
         seed: Scrambles the quasi-random points.
     """
-    rows = [reduce(np.kron, _chosen(matrices, s))[tally > 0] for s, tally in counts.items()]
+    rows = [_kron(_chosen(matrices, s))[tally > 0] for s, tally in counts.items()]
     seen = [tally[tally > 0] for tally in counts.values()]
     # The floor keeps an outcome possible that the calibration never saw.
     likelihood = Likelihood.of(np.maximum(np.concatenate(rows), 1e-60), np.concatenate(seen))
     scatter = partial(_scatter, counts, matrices, calibration_shots) if calibration_shots else None
     found = posterior_of(likelihood, scatter, seed)
     return JointPosterior(found.mode, found.points, found.weights, found.pure_p_value)
+
+
+def _kron(factors: Sequence[FloatArray]) -> FloatArray:
+    return reduce(lambda left, right: np.asarray(np.kron(left, right)), factors)
 
 
 def _chosen(matrices: Sequence[FloatArray], setting: Setting) -> list[FloatArray]:
@@ -69,13 +73,13 @@ def _scatter(
     responses = [np.zeros((*own.shape, len(populations))) for own in matrices]
     for setting, tally in counts.items():
         factors = _chosen(matrices, setting)
-        joint = reduce(np.kron, factors)
+        joint = _kron(factors)
         pull = joint.T * (tally / np.maximum(joint @ populations, 1e-60) ** 2)
         for qudit, index in enumerate(setting):
             levels = len(factors[qudit])
             for i, j in np.ndindex(levels, levels):
                 entry = np.outer(np.eye(levels)[i], np.eye(levels)[j])
-                moved = reduce(np.kron, [*factors[:qudit], entry, *factors[qudit + 1 :]])
+                moved = _kron([*factors[:qudit], entry, *factors[qudit + 1 :]])
                 responses[qudit][index, i, j] += pull @ (moved @ populations)
     scatter = np.zeros((len(populations), len(populations)))
     for response, own, count in zip(responses, matrices, shots, strict=True):

@@ -31,7 +31,7 @@ class ResonatorFit:
         slope: Its change per Hz.
         offset: What is added after the cable. Without a delay it is part of the background.
         covariance: That of the resonances, kappa and the delay, in this order.
-        residual: The root-mean-square distance between the data and the model.
+        misfit: The root-mean-square distance between the data and the model, without the noise.
         significance: The gain in chi squared over a model without a resonance.
     """
 
@@ -45,7 +45,7 @@ class ResonatorFit:
     slope: complex
     offset: complex
     covariance: FloatArray
-    residual: float
+    misfit: float
     significance: float
 
     def centers(self, frequency: ArrayLike) -> ComplexArray:
@@ -73,18 +73,20 @@ def fit_resonator(frequencies: ArrayLike, centers: ArrayLike) -> ResonatorFit:
     if len(np.unique(tones)) < FEWEST_FREQUENCIES:
         raise ValueError(f"A resonator fit needs at least {FEWEST_FREQUENCIES} frequencies.")
     order = np.argsort(tones)
+    tones, signal = tones[order], _despiked(signal[order])
     reference, span = (tones.max() + tones.min()) / 2, np.ptp(tones)
     origin, unit = signal.mean(), signal.std() or 1.0
-    x, z = (tones[order] - reference) / span, (signal[order] - origin) / unit
+    x, z = (tones - reference) / span, (signal - origin) / unit
 
     # The parameters: each resonance and the signed half width, in spans; the delay, in turns.
-    fits = [least_squares(_misfit, start, args=(x, z), max_nfev=40) for start in _starts(x, z)]
+    fits = [least_squares(_residuals, start, args=(x, z), max_nfev=60) for start in _starts(x, z)]
     best = min(fits, key=lambda fit: fit.cost)
-    scatter = np.median(np.abs(best.fun)) / 0.6745 + 1e-12
-    best = least_squares(_misfit, best.x, args=(x, z), loss="cauchy", f_scale=3 * scatter)
-    weights = 1 / np.sqrt(1 + np.abs(best.fun.view(complex) / (4 * scatter)) ** 2)
-    linear = _project(_columns(best.x, x), z, weights)[0] * unit
+    linear, left = _project(_columns(best.x, x), z)
+    linear = linear * unit
     variance = 2 * best.cost / max(2 * z.size - len(best.x) - 8, 1) + 1e-24
+    # Noise is independent from one frequency to the next; a fault of the model is not.
+    left = left.reshape(z.shape)
+    systematic = max(np.mean(left[1:] * left[:-1].conj()).real, 0)
     flat = _project(_columns(best.x, x)[:, 1:], z)[1]
 
     *places, half_width, turns = best.x
@@ -101,9 +103,19 @@ def fit_resonator(frequencies: ArrayLike, centers: ArrayLike) -> ResonatorFit:
         slope=complex(linear[2] / span),
         offset=complex(linear[3] + origin),
         covariance=variance * np.linalg.pinv(curvature, 1e-18) * np.outer(scales, scales),
-        residual=float(unit * np.sqrt(2 * variance)),
+        misfit=float(unit * np.sqrt(systematic)),
         significance=float((np.sum(np.abs(flat) ** 2) - np.sum(best.fun**2)) / variance),
     )
+
+
+def _despiked(signal: ComplexArray) -> ComplexArray:
+    """Put each wild point between its neighbours. It would pass for a very narrow resonance."""
+    padded = np.vstack([signal[2], signal, signal[-3]])
+    before, after = padded[:-2], padded[2:]
+    usual = np.median(np.abs(np.diff(signal, axis=0)))
+    between = (before + after) / 2
+    wild = np.abs(signal - between) > 3 * np.maximum(np.abs(after - before), usual)
+    return np.where(wild, between, signal)
 
 
 def _columns(parameters: FloatArray, x: FloatArray) -> ComplexArray:
@@ -115,16 +127,13 @@ def _columns(parameters: FloatArray, x: FloatArray) -> ComplexArray:
     return np.stack(terms, axis=-1).reshape(-1, 4)
 
 
-def _project(
-    columns: ComplexArray, z: ComplexArray, weights: FloatArray | None = None
-) -> tuple[ComplexArray, ComplexArray]:
+def _project(columns: ComplexArray, z: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
     """The best linear coefficients, and what they leave."""
-    rows = np.ones(z.size) if weights is None else weights
-    linear = np.linalg.lstsq(columns * rows[:, None], z.ravel() * rows, rcond=1e-9)[0]
+    linear = np.linalg.lstsq(columns, z.ravel(), rcond=1e-9)[0]
     return linear.astype(complex), z.ravel() - columns @ linear
 
 
-def _misfit(parameters: FloatArray, x: FloatArray, z: ComplexArray) -> FloatArray:
+def _residuals(parameters: FloatArray, x: FloatArray, z: ComplexArray) -> FloatArray:
     return _project(_columns(parameters, x), z)[1].view(float)
 
 
@@ -149,5 +158,5 @@ def _starts(x: FloatArray, z: ComplexArray) -> list[FloatArray]:
         gains = np.abs(lines @ rest.conj()) ** 2 / (left[..., None] + 1e-9)
         width = int(gains.max(axis=1).sum(axis=1).argmax())
         start = np.append(places[gains[width].argmax(axis=0)], [widths[width, 0, 0], turns])
-        found.append((np.sum(_misfit(start, x, z) ** 2), start))
+        found.append((np.sum(_residuals(start, x, z) ** 2), start))
     return [start for _, start in sorted(found, key=lambda pair: pair[0])[:4]]

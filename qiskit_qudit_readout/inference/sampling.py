@@ -107,7 +107,7 @@ def _propose(target: _Whitened, seed: int) -> tuple[FloatArray, FloatArray]:
     dimensions = len(target.slope)
     uniforms = _log_uniforms(dimensions, seed)
     z = np.zeros(uniforms.shape)
-    log_density, left = np.zeros(z.shape[1]), np.ones(z.shape[1])
+    log_density, left = np.zeros_like(z[0]), np.ones_like(z[0])
     for k, level in enumerate(target.order):
         center, scale = target.center[level], target.directions[level, k]
         expected = center + target.directions[level, :k] @ z[:k]

@@ -73,7 +73,9 @@ def find_header(head: Sequence[str]) -> Header:
     fitting = [n for n in scores if scores[n][0] > 2 or len(candidates[n]) >= width]
     if not fitting:
         return Header(separator, (), (), width, numeric[0])
-    place = max(fitting, key=scores.__getitem__)
+    # A title may have more of our words in it than the header, but it stands above it.
+    likely = [n for n in fitting if n in rows and scores[n][0] and len(rows[n]) >= width]
+    place = max(likely) if likely else max(fitting, key=scores.__getitem__)
     below = min(n for n in rows if n > place)
     if below not in numeric and all(map(names.is_unit, rows[below])):
         units = [unit.strip("()[]{}") for unit in rows[below]]

@@ -58,11 +58,11 @@ class ShotsPlotter(_Panel):
     keys = ("x", "plans")
 
     def _plot_figure(self) -> None:
-        axis, x, plans = self.options.axis, *map(self.supplementary_data.get, self.keys)
+        axis = self.options.axis
+        x, plans = self.supplementary_data["x"], self.supplementary_data["plans"]
         for row, plan in enumerate(plans):
             sizes = 200 * plan.shots[plan.used] / plan.shots.sum()
             axis.scatter(x[plan.used], np.full(len(sizes), row), sizes, color=NEUTRAL, alpha=0.7)
-        axis.set_yticks(range(len(plans)), [f"{p.strategy}: {p.std.mean():.3g}" for p in plans])
         axis.set_ylim(len(plans) - 0.4, -0.6)
 
 
@@ -82,11 +82,6 @@ class MapPlotter(_Panel):
             bar.minorticks_off()
         kappa, noise = data["device"]
         axis.plot(kappa / 1e6, noise, "*", color="white", markeredgecolor=NEUTRAL, markersize=13)
-        for side in (axis.xaxis, axis.yaxis):
-            side.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            side.set_major_formatter(FormatStrFormatter("%g"))
-            side.set_minor_formatter(NullFormatter())
-        axis.grid(False)
 
 
 def plans_figure(plans: Sequence[ReadoutPlan], frequencies: FloatArray) -> Figure:
@@ -96,7 +91,8 @@ def plans_figure(plans: Sequence[ReadoutPlan], frequencies: FloatArray) -> Figur
     errors = level_errors(assignment_matrix(plans[0].centers, plans[0].sigma))
     x = frequencies / 1e9
     LevelErrorsPlotter.draw(top, "", "Overlap error", x=x, errors=errors)
-    ShotsPlotter.draw(bottom, "Readout frequency (GHz)", "Mean SD", x=x, plans=plans)
+    ShotsPlotter.draw(bottom, "Readout frequency (GHz)", "Plan: mean SD", x=x, plans=plans)
+    bottom.set_yticks(range(len(plans)), [f"{p.strategy}: {p.std.mean():.4f}" for p in plans])
     top.legend(fontsize=8)
     bottom.ticklabel_format(axis="x", useOffset=False)
     return figure
@@ -131,6 +127,11 @@ def map_figure(
         label="Variance that optimal saves on the better one (%)",
         **shared,
     )
+    for side in (left.xaxis, left.yaxis, right.xaxis, right.yaxis):
+        side.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        side.set_major_formatter(FormatStrFormatter("%g"))
+        side.set_minor_formatter(NullFormatter())
+        side.grid(False)
     figure.supxlabel(f"Star: this device. Grey: SD of {_USELESS_STD} or more.", fontsize=9)
     return figure
 

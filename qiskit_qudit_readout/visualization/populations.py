@@ -9,11 +9,11 @@ from qiskit_experiments.visualization import BasePlotter, MplDrawer
 from ..inference.posterior import Posterior
 from .style import NEUTRAL, STYLE, level_color, new_figure
 
-_MOST_LABELS = 27
+_MOST_BARS = 27
 
 
 class PopulationsPlotter(BasePlotter):
-    """A bar for the mode of each population, with its 95% interval."""
+    """A bar for each population, with its interval."""
 
     @classmethod
     def expected_series_data_keys(cls) -> list[str]:
@@ -22,34 +22,37 @@ class PopulationsPlotter(BasePlotter):
 
     @classmethod
     def expected_supplementary_data_keys(cls) -> list[str]:
-        """The posterior, and the number of levels of each qudit."""
-        return ["posterior", "levels"]
+        """For each bar: its height, its two bounds, and the level whose colour it has."""
+        return ["heights", "bounds", "levels"]
 
     def _plot_figure(self) -> None:
-        posterior, axis = self.supplementary_data["posterior"], self.options.axis
-        states = list(np.ndindex(*self.supplementary_data["levels"]))
-        places = np.arange(len(states))
-        axis.bar(places, posterior.mode, color=[level_color(state[0]) for state in states])
-        axis.vlines(places, *posterior.interval(0.95).T, color=NEUTRAL, label="95% interval")
-        # Where there is no room for every label, those of the largest populations stay.
-        named = np.sort(
-            np.argsort(-posterior.mode)[: len(states) if len(states) <= _MOST_LABELS else 8]
-        )
-        axis.set_xticks(named, [",".join(map(str, states[place])) for place in named])
-        axis.tick_params(axis="x", labelrotation=90 if len(states) > 10 else 0)
-        axis.legend(fontsize=8)
+        data, axis = self.supplementary_data, self.options.axis
+        places = np.arange(len(data["heights"]))
+        axis.bar(places, data["heights"], color=list(map(level_color, data["levels"])), zorder=2)
+        axis.vlines(places, *data["bounds"].T, color=NEUTRAL, label="95% interval", zorder=3)
 
 
 def populations_figure(posterior: Posterior, levels: Sequence[int], *, bad: bool = False) -> Figure:
-    """Draw the populations of one qudit, or the joint ones of several."""
+    """Draw the populations of one qudit, or the largest joint ones of several."""
+    shown = np.sort(np.argsort(-posterior.mean)[:_MOST_BARS])
+    states = np.transpose(np.unravel_index(shown, levels))
+    title = "Populations" if len(shown) == len(posterior.mode) else "The largest populations"
     figure = new_figure()
+    axis = figure.subplots()
     plotter = PopulationsPlotter(MplDrawer())
-    plotter.set_options(axis=figure.subplots(), style=STYLE)
+    plotter.set_options(axis=axis, style=STYLE)
     plotter.set_figure_options(
         xlabel="Level" if len(levels) == 1 else "Level of each qudit",
         ylabel="Population",
-        figure_title="Populations: the shots miss the clouds" if bad else "Populations",
+        figure_title=f"{title}: the shots miss the clouds" if bad else title,
     )
-    plotter.set_supplementary_data(posterior=posterior, levels=levels)
+    plotter.set_supplementary_data(
+        heights=posterior.mode[shown], bounds=posterior.interval(0.95)[shown], levels=states[:, 0]
+    )
     plotter.figure()
+    # The drawer sets its own tick labels last.
+    labels = [",".join(map(str, state)) for state in states]
+    axis.set_xticks(range(len(shown)), labels, rotation=90 if len(shown) > 10 else 0)
+    axis.grid(False, axis="x")
+    axis.legend(fontsize=8)
     return figure

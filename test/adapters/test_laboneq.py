@@ -2,7 +2,10 @@
 
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from qiskit import QuantumCircuit
+from qiskit.providers import JobError
 
 import qiskit_qudit_readout as qr
 from qiskit_qudit_readout import QuditCalibrations, QuditError, qudit_drive, readout_tone
@@ -146,6 +149,34 @@ def test_qubits_side_by_side_are_read_together(backend, runs):
     assert len(runs) < 10
 
 
+any_drive = st.builds(
+    qudit_drive,
+    st.just(0),
+    st.just(1),
+    frequency=st.sampled_from([4.1e9, 4.71234e9, 5.1e9]),
+    amplitude=st.floats(-0.9, 0.9),
+    duration=st.integers(1, 70),
+    sigma=st.floats(5, 20),
+    beta=st.floats(-1, 1),
+    phase=st.floats(-9, 9),
+)
+any_tone = st.builds(
+    readout_tone, st.floats(6.5e9, 7.5e9), st.floats(0.01, 0.5), st.integers(1, 4096)
+)
+any_circuit = st.builds(
+    lambda steps, tone: sequence(*steps, tone),
+    st.lists(any_drive | st.integers(0, 40), max_size=4),
+    any_tone,
+)
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.lists(st.lists(any_circuit, min_size=1, max_size=2), min_size=1, max_size=2))
+def test_any_circuits_are_put_out_as_asked(backend, runs, columns):
+    runs.clear()
+    check_output(backend, runs, side_by_side([([q], own) for q, own in enumerate(columns)]))
+
+
 def test_a_qubit_that_is_not_measured_is_still_driven(backend, runs):
     circuit = QuantumCircuit(2, 1)
     circuit.x([0, 1])
@@ -197,7 +228,7 @@ def test_the_qubit_relaxes_after_each_readout(backend, runs):
     slow = LabOneQBackend(backend.session, {"q0": {}}, relaxation_time=1e-3)
     slow.run(sequence(readout_tone(7.1e9, 0.2, 512)), shots=2).result()
     first, second = next(Output.each_step(runs[0])).events
-    assert second.start_samples - first.start_samples == 2_000_000 + 512
+    assert second.start_samples - first.start_samples == 2_000_000 + 512 + 32
 
 
 @pytest.mark.parametrize(
@@ -222,7 +253,7 @@ def test_tones_that_would_clip_together_are_refused(backend):
 
 def test_a_pulse_longer_than_the_memory_fails_before_anything_runs(backend, runs):
     circuits = [sequence(), sequence(qudit_drive(0, 1, 5e9, 0.2, 400_000, 1e5))]
-    with pytest.raises(Exception, match="cannot compile circuit 1"):
+    with pytest.raises(JobError, match="cannot compile circuit 1"):
         backend.run(circuits).result()
     assert not runs
 
@@ -248,6 +279,42 @@ def test_the_setups_calibration_is_used_and_left_alone(backend, runs):
     assert (outputs["shfqc_sg"].range, outputs["shfqc_sg"].lo_frequency) == (-15, DRIVE_LO)
     assert outputs["shfqc"].lo_frequency == READOUT_LO
     assert repr(setup.get_calibration()) == before
+
+
+def test_a_rack_that_a_lab_has_calibrated_for_its_own_experiments():
+    setup = lq.DeviceSetup("rack")
+    setup.add_dataserver(host="", port=0)
+    setup.add_instruments(
+        lq.SHFSG("sg", address="dev12001", device_options="SHFSG8"),
+        lq.SHFQA("qa", address="dev12002", device_options="SHFQA4"),
+        lq.PQSC("pqsc", address="dev10001"),
+    )
+    for q in range(2):
+        for role, device, port, centre in [
+            ("drive_line", "sg", "SGCHANNELS/0/OUTPUT", DRIVE_LO),
+            ("measure_line", "qa", f"QACHANNELS/{q}/OUTPUT", READOUT_LO),
+            ("acquire_line", "qa", f"QACHANNELS/{q}/INPUT", READOUT_LO),
+        ]:
+            setup.add_connections(
+                device, lq.create_connection(to_signal=f"q{q}/{role}", ports=port)
+            )
+            setup.logical_signal_by_uid(f"q{q}/{role}").calibration = lq.SignalCalibration(
+                local_oscillator=lq.Oscillator(frequency=centre),
+                oscillator=lq.Oscillator(frequency=1e7, modulation_type=lq.ModulationType.HARDWARE),
+                threshold=[0.0, 0.0, 0.0] if role == "acquire_line" else None,
+            )
+    session = lq.Session(setup, configure_logging=False)
+    session.connect(do_emulation=True)
+    backend = LabOneQBackend(session, {"q0": {}, "q1": {}})
+
+    def both(amplitude):
+        one = sequence(qudit_drive(0, 1, 5e9, amplitude, 64, 16), readout_tone(7.1e9, 0.9, 512))
+        return side_by_side([([0], [one]), ([1], [one])])
+
+    assert backend.run(both(0.4), shots=3).result().get_memory(0).shape == (3, 2)
+    with pytest.raises(QuditError, match="qudit_drives on sg/sgchannels_0_output add up"):
+        backend.run(both(0.6))
+    session.disconnect()
 
 
 def test_the_whole_job_stores_nothing_from_placeholders(backend):

@@ -47,6 +47,7 @@ RESAVED = {
     "comments": "# state, i and q follow\n" + CLEAN.replace("\n1", " # first\n% next\n1"),
     "title": "Qubit 4, readout amplitude 0.1\nshots,1000\n\n" + CLEAN,
     "title as wide as the table": "run,12,cold\n" + CLEAN,
+    "title with our words": "Readout, I, Q, state, qubit four\n" + CLEAN,
     "numpy header": "# state i q\n" + BODY,
     "savetxt": "# state i q\n"
     + "".join(" ".join(f"{float(c):.18e}" for c in r.split(",")) + "\n" for r in BODY.split()),

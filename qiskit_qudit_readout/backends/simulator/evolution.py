@@ -5,7 +5,7 @@ is its propagator between two diagonal matrices, which hold its phase and its pl
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,9 @@ from ..schedule import Track
 from .ladder import Ladder, relax
 from .propagators import Blocks, Shape, pulse_blocks
 
-# Circuits that are evolved together. It bounds the memory for states and propagators.
-_BATCH = 512
+# Bounds on what is evolved together, and so on the memory for states and propagators.
+_BATCH_TRACKS = 1024
+_BATCH_SAMPLES = 2**16
 
 
 class _Step(NamedTuple):
@@ -33,8 +34,23 @@ class _Step(NamedTuple):
 
 def evolve(ladder: Ladder, dt: float, tracks: Sequence[Track]) -> FloatArray:
     """The populations at the end of each track, of shape ``(track, level)``."""
-    batches = [tracks[start : start + _BATCH] for start in range(0, len(tracks), _BATCH)]
-    return np.concatenate([_evolve_batch(ladder, dt, batch) for batch in batches])
+    return np.concatenate([_evolve_batch(ladder, dt, batch) for batch in _batches(tracks)])
+
+
+def _batches(tracks: Sequence[Track]) -> Iterator[Sequence[Track]]:
+    """Runs of tracks whose distinct pulses have a bounded number of samples."""
+    first, samples = 0, 0
+    seen: set[tuple[float, ...]] = set()
+    for index, track in enumerate(tracks):
+        if samples >= _BATCH_SAMPLES or index - first >= _BATCH_TRACKS:
+            yield tracks[first:index]
+            first, samples, seen = index, 0, set()
+        for _, drive in track.drives:
+            pulse = (drive.frequency, drive.amplitude, drive.duration, drive.sigma, drive.beta)
+            if pulse not in seen:
+                seen.add(pulse)
+                samples += drive.duration
+    yield tracks[first:]
 
 
 def _evolve_batch(ladder: Ladder, dt: float, tracks: Sequence[Track]) -> FloatArray:
