@@ -33,9 +33,10 @@ class RabiAnalysis(QuditAnalysis):
         notes = wild_notes(found.fit)
         if found.problem is None and found.pi_amplitude > abs(found.unit):
             notes += ("The pi amplitude lies a little beyond the end of the sweep.",)
-        updates = {"amplitude": found.pi_amplitude, "rabi_law": list(found.law)}
+        amplitude = ufloat(found.pi_amplitude, found.error)
+        updates = {"amplitude": amplitude, "rabi_law": list(found.law)}
         return Findings(
-            results={"pi_amplitude": ufloat(found.pi_amplitude, found.error)},
+            results={"pi_amplitude": amplitude},
             updates={} if found.problem else updates,
             problem=found.problem,
             notes=notes,

@@ -52,15 +52,16 @@ class SpectroscopyAnalysis(QuditAnalysis):
         notes = choice.notes + _partner_notes(choice, request, sweep.values("frequency"))
         notes += wild_notes(*(spectrum.fit for spectrum in spectra))
         line = choice.line or _NO_LINE
+        frequency = ufloat(line.frequency, line.error)
         return Findings(
             results={
-                "frequency": ufloat(line.frequency, line.error),
+                "frequency": frequency,
                 "linewidth": line.width,
                 "split": choice.split,
                 "lines": [{name: getattr(each, name) for name in _REPORTED} for each in lines],
             },
             units={"frequency": "Hz", "linewidth": "Hz", "split": "Hz"},
-            updates={} if choice.problem else {"frequency": line.frequency},
+            updates={} if choice.problem else {"frequency": frequency},
             problem=choice.problem,
             notes=notes,
             figure=partial(_figure, signals, spectra, lines, choice, title("Spectroscopy", sweep)),

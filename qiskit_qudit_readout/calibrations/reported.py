@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from qiskit.providers import Backend, BackendV2, QubitProperties
+from qiskit.providers import Backend, BackendV2
 
 FIELDS = (
     "frequency",
@@ -16,25 +16,6 @@ FIELDS = (
     "readout_amplitude",
     "readout_duration",
 )
-
-
-class QuditProperties(QubitProperties):  # type: ignore[misc]
-    """A ``Target``'s qubit properties, with whatever is known of the arguments of ``add_qudit``."""
-
-    def __init__(self, t1: float | None = None, t2: float | None = None, **known: float) -> None:
-        super().__init__(t1=t1, t2=t2)
-        if unknown := set(known) - set(FIELDS):
-            raise TypeError(f"Unknown properties {sorted(unknown)}; choose from {FIELDS}.")
-        for name in FIELDS:
-            setattr(self, name, known.get(name))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # The base class is compiled, and would copy only its own three fields.
-        return type(self), (self.t1, self.t2), {name: getattr(self, name) for name in FIELDS}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        for name, value in state.items():
-            setattr(self, name, value)
 
 
 def reported_values(backend: BackendV2, qubit: int) -> dict[str, float]:

@@ -149,7 +149,7 @@ class QuditExperiment(IQExperiment):
     def _set_given_options(self, **options: Any) -> None:
         """Set those experiment options that the caller did not leave at ``None``."""
         given = {name: value for name, value in options.items() if value is not None}
-        self.set_experiment_options(**given)  # type: ignore[no-untyped-call]
+        self.set_experiment_options(**given)
 
     def _prepare(self, level: int, needed_by: str) -> list[Drive]:
         """The pulses that take the ground state to ``level``."""

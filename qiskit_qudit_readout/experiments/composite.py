@@ -45,7 +45,7 @@ class _IQComposite(IQExperiment, CompositeExperiment):
 
     def _finalize(self) -> None:
         # run() works on a copy, so the caller's own experiments keep their options.
-        self.set_run_options(**self.run_options)  # type: ignore[no-untyped-call]
+        self.set_run_options(**self.run_options)
         super()._finalize()  # type: ignore[no-untyped-call]
 
 

@@ -67,7 +67,8 @@ def _angle(x: FloatArray, values: Values) -> FloatArray:
 
 
 def _model(x: FloatArray, values: Values) -> FloatArray:
-    return values["offset"] + values["height"] * np.sin(np.pi / 2 * _angle(x, values)) ** 2
+    transfer: FloatArray = np.sin(np.pi / 2 * _angle(x, values)) ** 2
+    return values["offset"] + values["height"] * transfer
 
 
 def _first_maximum(values: Values) -> float:

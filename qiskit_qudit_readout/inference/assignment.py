@@ -102,7 +102,7 @@ def _first_largest(scores: FloatArray) -> IntArray:
     for row in scores[1:-1]:
         behind &= row < top
         index += behind
-    return index.astype(np.int64)
+    return np.asarray(index, dtype=np.int64)
 
 
 def _checked(centers: ArrayLike, sigma: ArrayLike, rule: str) -> tuple[ComplexArray, FloatArray]:
@@ -115,8 +115,9 @@ def _checked(centers: ArrayLike, sigma: ArrayLike, rule: str) -> tuple[ComplexAr
     if not (np.isfinite(widths) & (widths > 0)).all():
         raise ValueError("sigma must be positive and finite.")
     full = widths.reshape(widths.shape + (1,) * (points.ndim - widths.ndim))
+    lengths: Iterable[tuple[int, int]] = zip(full.shape, points.shape, strict=False)
     if widths.ndim not in (0, points.ndim - 1, points.ndim) or any(
-        given not in (1, wanted) for given, wanted in zip(full.shape, points.shape, strict=True)
+        given not in (1, wanted) for given, wanted in lengths
     ):
         raise ValueError(
             f"For centers of shape {points.shape}, sigma must be a number, or have the shape "

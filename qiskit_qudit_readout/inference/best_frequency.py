@@ -106,7 +106,7 @@ def _choose_as_measured(
 
 
 def _sharpened(rounded: FloatArray) -> FloatArray:
-    return np.sqrt(np.maximum(rounded, _ROUNDING) ** 2 - _ROUNDING**2)
+    return np.asarray(np.sqrt(np.maximum(rounded, _ROUNDING) ** 2 - _ROUNDING**2))
 
 
 def _errors(distances: FloatArray) -> FloatArray:

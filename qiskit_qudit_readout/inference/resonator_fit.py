@@ -86,12 +86,13 @@ def fit_resonator(frequencies: ArrayLike, centers: ArrayLike) -> ResonatorFit:
     variance = 2 * best.cost / max(2 * z.size - len(best.x) - 8, 1) + 1e-24
     # Noise is independent from one frequency to the next; a fault of the model is not.
     left = left.reshape(z.shape)
-    systematic = max(np.mean(left[1:] * left[:-1].conj()).real, 0)
+    systematic = max(float(np.mean(left[1:] * left[:-1].conj()).real), 0)
     flat = _project(_columns(best.x, x)[:, 1:], z)[1]
 
     *places, half_width, turns = best.x
     scales = np.array([span] * len(places) + [2 * span * np.sign(half_width), 1 / span])
-    curvature = best.jac.T @ best.jac + 1e-12 * np.eye(len(scales))
+    jacobian = np.asarray(best.jac, dtype=float)
+    curvature = jacobian.T @ jacobian + 1e-12 * np.eye(len(scales))
     return ResonatorFit(
         resonances=reference + span * np.array(places),
         kappa=float(2 * span * abs(half_width)),

@@ -68,7 +68,7 @@ class CloudPlotter(LevelsPlotter):
     def _plot_figure(self) -> None:
         for level, data in self.series_data.items():
             shots, color = data["shots"], level_color(int(level))
-            dots = {"s": 4 if len(shots) > 50 else 30, "alpha": 0.6, "linewidths": 0}
+            dots: dict[str, Any] = {"s": 4 if len(shots) > 50 else 30, "alpha": 0.6, "linewidths": 0}
             self.drawer.scatter(shots.real, shots.imag, color=color, marker="o", **dots)
             self.drawer.scatter([], [], color=color, marker="o", label=f"|{level}⟩", legend=True)
             if "center" in data:
@@ -111,7 +111,7 @@ class ErrorPlotter(LevelsPlotter):
             np.mean([data[key] for data in self.series_data.values()], axis=0)
             for key in self.series_keys
         )
-        mean = {"color": NEUTRAL, "legend": True, "zorder": 3}
+        mean: dict[str, Any] = {"color": NEUTRAL, "legend": True, "zorder": 3}
         drawer.scatter(x, counted, marker="o", s=12, label="mean, counted", **mean)
         drawer.line(x, overlap, label="mean, overlap", **mean)
         if len(shared["spoiled"]):
@@ -127,7 +127,7 @@ class ErrorPlotter(LevelsPlotter):
 def frequency_axis(frequencies: FloatArray) -> tuple[float, str]:
     """A round frequency near the middle of a sweep, and the label of an axis in MHz from it."""
     middle = round(float(frequencies.min() + frequencies.max()) / 2, -6)
-    return middle, f"Readout frequency - {middle / 1e9:.3f} GHz [MHz]"
+    return middle, f"Readout frequency - {middle / 1e9:.3f} GHz (MHz)"
 
 
 def readout_figure(
@@ -140,7 +140,8 @@ def readout_figure(
     """The shots and the matrix of the chosen tone, below a row for each swept setting."""
     top = ["clouds"] if matrix is None else ["clouds", "matrix"]
     figure = new_figure(4.0 * len(top) + 0.4, 3.8 + 3.0 * len(curves))
-    axes = figure.subplot_mosaic([*([curve.setting] * len(top) for curve in curves), top])
+    rows: list[Any] = [[curve.setting] * len(top) for curve in curves] + [top]
+    axes = figure.subplot_mosaic(rows)
     for curve in curves:
         _draw_errors(axes[curve.setting], states, curve)
     _draw_clouds(axes["clouds"], states, iq, clouds)
@@ -152,7 +153,7 @@ def readout_figure(
 def _draw_clouds(
     axis: Axes, states: Sequence[int], iq: Sequence[ComplexArray], clouds: Clouds | None
 ) -> None:
-    plotter = CloudPlotter.on(axis, xlabel="I [arb. units]", ylabel="Q [arb. units]")
+    plotter = CloudPlotter.on(axis, xlabel="I (arb. units)", ylabel="Q (arb. units)")
     drawn = [thinned(shots, _DRAWN_SHOTS) for shots in iq]
     for j, state in enumerate(states):
         plotter.set_series_data(state, shots=drawn[j])
@@ -171,7 +172,7 @@ def _draw_clouds(
 
 
 def _draw_matrix(axis: Axes, states: Sequence[int], matrix: FloatArray) -> None:
-    plotter = MatrixPlotter.on(axis, xlabel="Prepared", ylabel="Read", figure_title="Counted [%]")
+    plotter = MatrixPlotter.on(axis, xlabel="Prepared", ylabel="Read", figure_title="Counted (%)")
     plotter.set_supplementary_data(matrix=matrix, states=states)
     plotter.figure()
     axis.grid(False)
@@ -181,7 +182,7 @@ def _draw_matrix(axis: Axes, states: Sequence[int], matrix: FloatArray) -> None:
 
 def _draw_errors(axis: Axes, states: Sequence[int], curve: ErrorCurves) -> None:
     origin, unit = 0.0, 1.0
-    label = "Readout duration [samples]" if curve.setting == "duration" else "Readout amplitude"
+    label = "Readout duration (samples)" if curve.setting == "duration" else "Readout amplitude"
     if curve.setting == "frequency":
         (origin, label), unit = frequency_axis(curve.x), 1e6
     lowest = min(curve.overlap.mean(axis=1).min(), curve.counted.mean(axis=1).min() or 1)

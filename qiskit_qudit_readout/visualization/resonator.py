@@ -35,10 +35,10 @@ def resonator_figure(
     origin, label = frequency_axis(frequencies)
     grid = np.linspace(frequencies[0], frequencies[-1], 600)
     views: dict[LevelsPlotter, Callable[[FloatArray, ComplexArray], object]] = {
-        ResponsePlotter.on(left, xlabel=label, ylabel="Magnitude [arb. units]"): (
+        ResponsePlotter.on(left, xlabel=label, ylabel="Magnitude (arb. units)"): (
             lambda f, z: ((f - origin) / 1e6, np.abs(z))
         ),
-        ResponsePlotter.on(right, xlabel="I [arb. units]", ylabel="Q [arb. units]"): (
+        ResponsePlotter.on(right, xlabel="I (arb. units)", ylabel="Q (arb. units)"): (
             lambda _, z: (z.real, z.imag)
         ),
     }

@@ -166,7 +166,9 @@ def _amplified_steps(
     for (qubit, gate), pulse in pulses.items():
         transition = levels_of(gate)
         for kind, amplified in (("amplitude", QuditFineAmplitude), ("detuning", QuditFineDetuning)):
-            experiment = amplified([qubit], session.table, transition, auto_update=False)
+            experiment: QuditExperiment = amplified(
+                [qubit], session.table, transition, auto_update=False
+            )
             experiment.set_experiment_options(pulse=dict(pulse))
             yield session.step(kind, gate, experiment, transition[:1])
 

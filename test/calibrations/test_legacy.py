@@ -87,7 +87,8 @@ def test_names_history_groups_and_validity(write):
 
 def test_what_is_left_out_is_listed(write):
     wider = f"80,2023-06-01 00:00+0000,True,,default,(),{SIGMA},sx\n"
-    notes = " ".join(read_legacy(write(CSV + wider))[1])
+    shapeless = "0.1,2023-06-01 00:00+0000,True,,default,(),amp,x12\n"
+    notes = " ".join(read_legacy(write(CSV + wider + shapeless))[1])
     for part in ("of 'sx'", "'cr' on several qubits", "duration and sigma of x12", "check x01"):
         assert part in notes
 

@@ -37,6 +37,7 @@ class TransmonSimulator(PulseBackend):
         **limits: ``max_amplitude`` and the timing constraints of :class:`.PulseBackend`.
     """
 
+    origin = "simulated"
     _plays_reset = True
 
     def __init__(
@@ -53,7 +54,7 @@ class TransmonSimulator(PulseBackend):
             isinstance(qudit, SimulatedQudit) for qudit in qudits
         ):
             raise QuditError("qudits must be a list with one SimulatedQudit a qubit.")
-        self._qudits = tuple(qudits)
+        self._qudits, self._dt = tuple(qudits), dt
         self._entropy = np.random.SeedSequence(seed).entropy
         self._jobs_played: Counter[tuple[int, ...]] = Counter()
         playable = Limits(**limits)
@@ -98,7 +99,7 @@ class TransmonSimulator(PulseBackend):
         result = np.zeros((len(schedules), self.num_qubits, levels))
         for qubit in range(self.num_qubits if schedules else 0):
             tracks = [schedule.tracks.get(qubit, Track()) for schedule in schedules]
-            by_parity = [evolve(ladder, self.dt, tracks) for ladder in self._ladders(qubit)]
+            by_parity = [evolve(ladder, self._dt, tracks) for ladder in self._ladders(qubit)]
             result[:, qubit, : self._qudits[qubit].num_levels] = np.mean(by_parity, axis=0)
         return result
 
@@ -110,7 +111,7 @@ class TransmonSimulator(PulseBackend):
 
     def classify(self, qubit: int, tone: Tone, iq: ComplexArray) -> BoolArray:
         """Read as 1 the shots that are nearer to the cloud of level 1 than to that of level 0."""
-        line = ReadoutLine(self._qudits[qubit], self._ladders(qubit), self.dt, [tone])
+        line = ReadoutLine(self._qudits[qubit], self._ladders(qubit), self._dt, [tone])
         zero, one = line.centers(tone)[:2]
         return np.asarray(np.abs(iq - one) < np.abs(iq - zero))
 
@@ -144,8 +145,8 @@ class TransmonSimulator(PulseBackend):
     ) -> Iterator[ComplexArray]:
         ladders = self._ladders(qubit)
         tones = [track.readout.tone for track in tracks if track.readout is not None]
-        line = ReadoutLine(self._qudits[qubit], ladders, self.dt, tones)
-        states = np.hstack([evolve(ladder, self.dt, tracks) for ladder in ladders]) / len(ladders)
+        line = ReadoutLine(self._qudits[qubit], ladders, self._dt, tones)
+        states = np.hstack([evolve(ladder, self._dt, tracks) for ladder in ladders]) / len(ladders)
         for tone, populations in zip(tones, states, strict=True):
             yield line.shots(tone, populations, shots, rng)
 

@@ -140,10 +140,12 @@ def _interpolated(half: _Half, size: int, tone: float, amplitudes: FloatArray) -
     exact = np.concatenate([positive, positive[::-1] * np.outer(parity, parity)])
     weights = _polynomials(amplitudes / peak, 2 * count) @ to_series
     flat = weights @ exact.view(float).reshape(2 * count, -1)
-    return flat.view(complex).reshape(-1, *exact.shape[1:])
+    return np.asarray(flat.view(complex).reshape(-1, *exact.shape[1:]))
 
 
-def _direct(half: _Half, size: int, frequencies: FloatArray, amplitudes: FloatArray) -> ComplexArray:
+def _direct(
+    half: _Half, size: int, frequencies: FloatArray, amplitudes: FloatArray
+) -> ComplexArray:
     """The blocks of any pulses, sample by sample."""
     levels, magnitudes = half.ladder.levels, np.abs(half.samples)
     largest = float(np.abs(amplitudes).max())

@@ -25,7 +25,7 @@ class SimulatedQudit:
         thermal_population: The population of level 1 at rest. The others follow its temperature.
         ng: The offset charge, in Cooper pairs.
         parity_switching: Whether each shot finds ``ng`` or ``ng + 1/2``, at random.
-        levels: How many levels to simulate; by default two more than the well holds, and at least 8.
+        levels: How many levels to simulate; by default two more than the well holds, at least 8.
         noise: The width of a cloud at the default tone, in diameters of the resonator's circle.
         gain: The complex factor of the readout line. At 1, the diameter is the tone's amplitude.
         offset: What is added to every IQ value.
@@ -86,9 +86,9 @@ class SimulatedQudit:
             "unreported": (set(self.unreported) <= set(reportable), f"a tuple from {reportable}"),
         }
         for name, value in vars(self).items():
-            if isinstance(value, float | complex) and name not in ("t1", "t2"):
-                if not math.isfinite(abs(value)):
-                    rules[name] = (False, "finite")
+            number = isinstance(value, float | complex) and name not in ("t1", "t2")
+            if number and not math.isfinite(abs(value)):
+                rules[name] = (False, "finite")
         for name, (holds, expected) in rules.items():
             if not holds:
                 raise QuditError(f"{name} must be {expected}; got {getattr(self, name)!r}.")
