@@ -193,8 +193,12 @@ class PulseBackend(BackendV2):
     ) -> Result:
         shots = int(settings.shots)
         average = settings.meas_level == 1 and settings.meas_return == "avg"
-        answers = iter(self._acquire(schedules, shots, average, settings))
-        results = []
+        played = self._acquire(schedules, shots, average, settings)
+        if isinstance(played, Mapping) or not isinstance(played, Iterable):
+            raise QuditError(
+                f"play must return or yield a dict for each schedule; got {type(played).__name__}."
+            )
+        answers, results = iter(played), []
         for schedule, layout, answer in zip(schedules, layouts, answers, strict=False):
             iq = layout.checked(answer, shots, average)
             if settings.meas_level == 1:

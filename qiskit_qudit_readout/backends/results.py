@@ -25,7 +25,7 @@ class Memory(np.ndarray[Any, np.dtype[np.float64]]):
         return self.size > 0
 
     def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **kwargs: Any) -> Any:
-        # What is computed from it is a plain array: ``(memory > 0).all()`` must be able to be false.
+        # What is computed from it is a plain array, so that ``(memory > 0).all()`` can be false.
         if "out" in kwargs:
             kwargs["out"] = tuple(map(_plain, kwargs["out"]))
         return getattr(ufunc, method)(*map(_plain, inputs), **kwargs)

@@ -164,7 +164,8 @@ class Scheduler:
     def _drive(self, drive: Drive, qubit: int, line: _Line) -> None:
         self.limits.check(drive, qubit)
         alignment = self.limits.pulse_alignment
-        if line.delayed % alignment:
+        # A delay may also pad the pulse before it out to the grid.
+        if line.delayed % alignment and line.time % alignment:
             raise QuditError(
                 f"A pulse on qubit {qubit} follows a delay of {line.delayed} samples, but pulses "
                 f"start at multiples of {alignment}. Make the delay such a multiple."
