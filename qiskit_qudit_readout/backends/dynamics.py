@@ -29,7 +29,6 @@ class DynamicsSimulator(TransmonSimulator):
     yours. That library has no resonator, so the IQ values come from the qudits' readout model.
     """
 
-    origin = "simulated"
     _plays_reset = False
 
     def __init__(self, *args: Any, name: str = "qiskit_dynamics", **kwargs: Any) -> None:
@@ -105,7 +104,8 @@ class DynamicsSimulator(TransmonSimulator):
         """What evolves independently: for each, the equally likely systems that a shot may find."""
         if self._model:
             return [[SolverSystem(*self._model)]]
-        return [[LadderSystem(q, ladder, self.dt) for ladder in self._ladders(q)] for q in qubits]
+        dt = self._scheduler.dt
+        return [[LadderSystem(q, ladder, dt) for ladder in self._ladders(q)] for q in qubits]
 
     def _acquire(
         self, schedules: Sequence[Schedule], shots: int, average: bool, settings: Options
@@ -114,7 +114,8 @@ class DynamicsSimulator(TransmonSimulator):
         for schedule in schedules:
             for qubit, readout in schedule.readouts.items():
                 tones.setdefault(qubit, []).append(readout.tone)
-        lines = {q: ReadoutLine(self.qudits[q], self._ladders(q), self.dt, tones[q]) for q in tones}
+        dt = self._scheduler.dt
+        lines = {q: ReadoutLine(self.qudits[q], self._ladders(q), dt, tones[q]) for q in tones}
         outline = (len(schedules), shots, *sorted(tones))
         rng = np.random.default_rng(self._seeds(outline, settings.seed_simulator))
         solved = [

@@ -129,9 +129,8 @@ class LadderSystem(System):
 
     def __init__(self, qubit: int, ladder: Ladder, dt: float) -> None:
         identity = np.eye(ladder.levels, dtype=complex)
-        super().__init__(
-            {qubit: ladder.levels}, identity, identity * ladder.equilibrium, not ladder.closed
-        )
+        rho = np.diag(ladder.equilibrium).astype(complex)
+        super().__init__({qubit: ladder.levels}, identity, rho, not ladder.closed)
         self._ladder, self._dt = ladder, dt
         self._solver = lru_cache(maxsize=64)(self._make_solver)
         self._propagator = lru_cache(maxsize=256)(self._solve)
