@@ -100,13 +100,15 @@ class Program:
     def _drive(self, pulse: SweptPulse, drive: Drive) -> tuple[str, Any]:
         # Our field is Re[s exp(-iwt)], and qibolab's carrier is cos(wt + relative_phase).
         shape = replace(drive, amplitude=1.0, phase=0.0).samples()
+        phase = -drive.phase % (2 * np.pi)
         event = self._qibolab.Pulse(
             duration=self._wiring.nanoseconds(drive.duration),
             amplitude=drive.amplitude,
             envelope=self._qibolab.Custom(
                 i_=shape.real.copy(), q_=self._wiring.driver.quadrature * shape.imag
             ),
-            relative_phase=-drive.phase % (2 * np.pi),
+            # Qblox's driver fails on a phase that is close to 0 but not 0.
+            relative_phase=0.0 if np.isclose(phase, 0) else phase,
         )
         self._amplitudes[pulse.amplitudes].append(event)
         return self._wiring.drive_channel(pulse.qubit, drive.lower, drive.upper), event

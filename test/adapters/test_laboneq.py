@@ -12,6 +12,7 @@ from qiskit_qudit_readout import QuditCalibrations, QuditError, qudit_drive, rea
 from qiskit_qudit_readout.backends.laboneq import LabOneQBackend, emulated_backend
 from qiskit_qudit_readout.experiments.composite import side_by_side
 from test.adapters.circuits import EXPERIMENTS, envelope, sequence
+from test.adapters.pages import run_command, run_examples
 
 lq = pytest.importorskip("laboneq.simple")
 parser = pytest.importorskip("laboneq.simulator.seqc_parser")
@@ -320,3 +321,17 @@ def test_a_rack_that_a_lab_has_calibrated_for_its_own_experiments():
 def test_the_whole_job_stores_nothing_from_placeholders(backend):
     run = qr.calibrate(backend, [0, 1], levels=4, fine=True)
     assert (run.finished, run.changes, run.record.origin) == (True, [], "emulated")
+
+
+def test_the_command_runs_and_stores_nothing(backend, tmp_path):
+    table = QuditCalibrations.from_backend(backend)
+    status, run, saved = run_command("laboneq", table, tmp_path, "--qubits", 0)
+    assert (status, run.finished, run.changes, list(run.flagged)) == (1, True, [], [0])
+    assert not [row for row in saved.rows if row.source == "measured"]
+    assert (run.folder / "report.html").exists()
+
+
+def test_the_page_runs():
+    names = run_examples("laboneq")
+    names["session"].disconnect()
+    assert list(names["seen"]) == ["target", "table", "results"]

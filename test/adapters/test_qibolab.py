@@ -2,6 +2,7 @@
 
 import signal
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from qiskit_qudit_readout.backends.qibolab import QibolabBackend, dummy_backend
 from qiskit_qudit_readout.circuit.pulses import Drive
 from qiskit_qudit_readout.experiments.composite import side_by_side
 from test.adapters.circuits import EXPERIMENTS, envelope, sequence
+from test.adapters.pages import run_command, run_examples
 
 qibolab = pytest.importorskip("qibolab")
 emulator = pytest.importorskip("qibolab.instruments.emulator")
@@ -278,6 +280,36 @@ def test_a_gap_that_the_driver_would_stretch_is_refused(backend):
         backend.run(sequence(pulse, 8, pulse))
 
 
+@pytest.mark.parametrize(
+    ("file", "lines"),
+    [
+        ("qblox/cluster.py", ["class Cluster(Controller)", "SAMPLING_RATE = 1\n", ".to_vzs()"]),
+        ("qblox/sequence/loops.py", ["ResetPh()"]),
+        ("qm/controller.py", ["class QmController(Controller)", "SAMPLING_RATE = 1\n"]),
+        ("qm/program/instructions.py", ["max(int(pulse.duration) // 4 + 1, 4)"]),
+        ("qm/config/pulses.py", ["pulse.duration < 16 or pulse.duration % 4 != 0"]),
+        ("keysight/qcs.py", ["class KeysightQCS(Controller)"]),
+        ("keysight/pulse.py", ["sweeper_pulse_map.get(pulse.probe.id", "shape, Custom)"]),
+        ("qibosoq/board.py", ["_sampling_rate: float = 10e9"]),
+    ],
+)
+def test_the_drivers_still_have_the_habits_that_we_allow_for(file, lines):
+    """By their source, since importing one needs its vendor's library."""
+    source = (Path(qibolab.__file__).parent / "_core" / "instruments" / file).read_text("utf-8")
+    assert [line for line in lines if line not in source] == []
+
+
+@pytest.mark.parametrize("phase", [0.0, -1e-12, 1e-12, 0.7])
+def test_phases_survive_as_qblox_turns_them_into_frame_changes(phase):
+    circuit = sequence(qudit_drive(0, 1, 4e9, 0.1, 40, 10, 0, phase))
+    (((played, _),), _) = executed(dummy_backend(), [circuit])
+    events = list(played.to_vzs().collect_vzs().channel("0/drive"))
+    (place,) = [index for index, event in enumerate(events) if event.kind == "pulse"]
+    assert events[place].relative_phase == 0
+    turned = sum(event.phase for event in events[:place])
+    assert np.exp(1j * turned) == pytest.approx(np.exp(-1j * phase))
+
+
 def test_hardware_is_measured_and_must_be_connected(monkeypatch):
     monkeypatch.delitem(qibolab_platform._DRIVERS, "DummyInstrument")
     backend = dummy_backend()
@@ -292,3 +324,21 @@ def test_the_whole_job_stores_nothing_from_random_data():
     run = qr.calibrate(backend, range(5), levels=4, fine=True)
     assert (run.finished, run.changes, run.record.origin) == (True, [], "emulated")
     assert backend.platform.parameters.model_dump_json() == before
+
+
+def test_the_command_runs_and_stores_nothing(tmp_path):
+    table = QuditCalibrations.from_backend(dummy_backend())
+    status, run, saved = run_command("qibolab", table, tmp_path, "--qubits", 0)
+    assert (status, run.finished, run.changes, list(run.flagged)) == (1, True, [], [0])
+    assert not [row for row in saved.rows if row.source == "measured"]
+    assert (run.folder / "report.html").exists()
+
+
+def test_the_page_runs():
+    assert list(run_examples("qibolab")["seen"]) == ["target", "table", "results"]
+
+
+def test_the_public_check_finds_only_that_the_emulator_ignores_the_probe():
+    backend = QibolabBackend(emulated_platform())
+    with pytest.raises(QuditError, match=r'check "readout frequency".*beta, 1-2 line\.\)$'):
+        qr.check_backend(backend)
