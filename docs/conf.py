@@ -31,3 +31,4 @@ napoleon_custom_sections = [
 
 plot_formats = [("png", 100)]
 plot_html_show_formats = False
+plot_html_show_source_link = False

@@ -5,6 +5,7 @@ of the package inside ``run``, so that ``--help`` does not wait for Qiskit.
 """
 
 import argparse
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -27,6 +28,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         command.configure(subparser)
         subparser.set_defaults(run=command.run)
     arguments = parser.parse_args(argv)
+    thresholds = gc.get_threshold()
+    # Importing Qiskit and SciPy makes a million objects that all stay, which the collector
+    # would search again and again.
+    gc.set_threshold(100_000)
     try:
         return int(arguments.run(arguments))
     except (ValueError, OSError, ImportError) as error:
@@ -35,3 +40,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("qudit-readout: interrupted.", file=sys.stderr)
         return 130
+    finally:
+        gc.set_threshold(*thresholds)

@@ -87,7 +87,9 @@ def plot_curves(
 ) -> Figure:
     """Draw the series. The labels carry the units, and the title says if the fit is ``bad``."""
     figure = new_figure()
-    axis = figure.subplots()
+    # A run has dozens of these, and fixed margins spare a second pass of drawing.
+    figure.set_layout_engine(None)
+    axis = figure.subplots(gridspec_kw={"left": 0.12, "right": 0.96, "bottom": 0.14, "top": 0.89})
     plotter: Any = CurvesPlotter(MplDrawer())  # its setters have no annotations
     plotter.set_options(axis=axis, style=STYLE)
     plotter.set_figure_options(
