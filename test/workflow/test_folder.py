@@ -4,7 +4,6 @@ import json
 import multiprocessing
 import shutil
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +15,6 @@ from test.devices import lab_device, lab_table
 from test.reference import LabBackend, transfer_error
 
 DEVICE = lab_device()
-VERSION_1 = Path(__file__).parents[1] / "formats" / "version-1"
 
 
 class Failing(LabBackend):
