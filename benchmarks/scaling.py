@@ -1,6 +1,6 @@
 """Show that ten times the shots cost at most twelve times the time and memory.
 
-Run ``python benchmarks/scaling.py``. Each file of simulated shots is read and then analysed. Time
+Run ``python -m benchmarks.scaling``. Each file of simulated shots is read and then analysed. Time
 is the least CPU time of a few runs; memory is the peak that Python and NumPy allocate, so neither
 is flattered by the fixed cost of the imports.
 """

@@ -51,6 +51,8 @@ class Row:
                 raise QuditError(f"A row's {name} cannot be {getattr(self, name)!r:.60}.")
         if self.source not in get_args(Source):
             raise QuditError(f"A row's source is one of {get_args(Source)}; got {self.source!r}.")
+        if self.std is not None and not 0 <= self.std < np.inf:
+            object.__setattr__(self, "std", None)
         object.__setattr__(self, "value", self._checked_value())
         object.__setattr__(self, "date_time", self.date_time.astimezone(UTC))
 
@@ -78,6 +80,8 @@ class Row:
     def from_json(cls, fields: dict[str, Any]) -> Self:
         """The inverse of :meth:`to_json`."""
         value = fields["value"]
+        if unknown := sorted(fields.keys() - cls.__dataclass_fields__.keys()):
+            raise QuditError(f"A row has no field {unknown[0]!r:.40}, and saving would lose it.")
         if isinstance(value, dict):
             value = np.asarray(value["real"], float) + 1j * np.asarray(value["imag"], float)
         when = datetime.fromisoformat(fields["date_time"])

@@ -1,6 +1,7 @@
 """The lifetime of every level, from one fit to the way that populations run down the ladder."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import expm
@@ -36,11 +37,16 @@ class Cascade:
 
     def readings(self, delays: FloatArray, prepared: IntArray) -> FloatArray:
         """The chance of each reading, by ``(point, level)``."""
-        rates = np.append(0.0, 1 / self.lifetimes)
-        generator = np.diag(rates[1:], 1) - np.diag(rates)
         times, index = np.unique(delays, return_inverse=True)
-        chances = self.readout @ expm(times[:, None, None] * generator) @ self.preparation
+        chances = self.readout @ _decayed(tuple(self.lifetimes), tuple(times)) @ self.preparation
         return np.asarray(chances[index, :, prepared])
+
+
+@lru_cache(maxsize=16)  # Most steps of a numerical Jacobian leave the lifetimes alone.
+def _decayed(lifetimes: tuple[float, ...], times: tuple[float, ...]) -> FloatArray:
+    """The chance of each level, given each first one: ``(time, level, first)``."""
+    rates = np.append(0.0, np.reciprocal(lifetimes))
+    return np.asarray(expm(np.multiply.outer(times, np.diag(rates[1:], 1) - np.diag(rates))))
 
 
 def fit_cascade(delays: FloatArray, prepared: IntArray, counts: FloatArray) -> Cascade:

@@ -35,7 +35,7 @@ def headline(run: CalibrationRun) -> str:
     jobs = len({outcome.job for outcome in run.outcomes if outcome.raw})
     return (
         f"{len(settings.qubits) - len(run.flagged)} of {len(settings.qubits)} qudits calibrated "
-        f"for {settings.levels} levels, in {jobs} jobs of {settings.shots} shots. "
+        f"for {settings.levels} levels, in {jobs} job{'s' * (jobs != 1)} of {settings.shots} shots. "
         f"The data was {record.origin} on {settings.backend}, starting {started} UTC."
     )
 

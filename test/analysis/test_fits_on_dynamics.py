@@ -59,7 +59,7 @@ def test_the_pi_amplitude_is_unbiased(gate):
     u = np.linspace(0, span, 45)
     sweep = gate.sweep("amplitude", u, gate.populations(gate.frequency, gate.strength * u))
     updates = analysis().analyze(sweep).updates
-    assert updates["amplitude"] == pytest.approx(1, abs=0.0015)
+    assert updates["amplitude"].n == pytest.approx(1, abs=0.0015)
 
     half = np.roots(np.subtract(updates["rabi_law"], [0.5, 0, 0])[::-1]).max()
     transfer = gate.populations(gate.frequency, gate.strength * half)[0, gate.upper]
@@ -72,5 +72,5 @@ def test_the_frequency_is_unbiased(gate, offset):
     populations = gate.populations(x, gate.strength)
     sweep = gate.sweep("frequency", x, populations, expected_linewidth=gate.width)
     findings = SpectroscopyAnalysis().analyze(sweep)
-    assert findings.updates["frequency"] == pytest.approx(gate.frequency, abs=0.005 * gate.width)
+    assert findings.updates["frequency"].n == pytest.approx(gate.frequency, abs=0.005 * gate.width)
     assert not findings.notes

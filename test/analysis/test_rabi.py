@@ -26,7 +26,7 @@ def analyze(u, angle, *, degree=1, noise=0.005, seed=0, wild=0):
 def test_measured_sweeps(outside_data, name, expected):
     with np.load(outside_data / "measured" / f"{name}.npz") as file:
         sweep = Sweep(tuple(file["iq"][:, None]), {"amplitude": file["amplitude"]})
-    assert RabiAnalysis().analyze(sweep).updates["amplitude"] == pytest.approx(expected, rel=0.03)
+    assert RabiAnalysis().analyze(sweep).updates["amplitude"].n == pytest.approx(expected, rel=0.03)
 
 
 @pytest.mark.parametrize("degree", [1, 2])
@@ -40,6 +40,7 @@ def test_awkward_sweeps(degree, count):
             found = findings.results["pi_amplitude"]
             assert found.n == pytest.approx(truth, rel=0.03), seed
             scores.append((found.n - truth) / found.s)
+    print(f"{len(scores)} of {count} right, and none wrong and rated good")
     assert len(scores) >= 0.99 * count
     assert np.std(scores) == pytest.approx(1, abs=2.5 / np.sqrt(count))
 
@@ -51,14 +52,14 @@ def test_awkward_sweeps(degree, count):
 @pytest.mark.parametrize("noise", [0, 0.001])
 def test_the_first_maximum_and_the_law(degree, law, noise):
     updates = analyze(U, np.polyval(law[::-1], U), degree=degree, noise=noise).updates
-    assert updates["amplitude"] == pytest.approx(0.2, rel=1e-3)
+    assert updates["amplitude"].n == pytest.approx(0.2, rel=1e-3)
     assert updates["rabi_law"] == pytest.approx(law, abs=0.01)
     assert sum(updates["rabi_law"]) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("u", [U + 1.5, -U, 2 * U - 2, 0.46 * U])
 def test_sweeps_that_miss_zero_or_the_maximum(u):
-    assert analyze(u, u).updates["amplitude"] == pytest.approx(0.2, rel=0.015)
+    assert analyze(u, u).updates["amplitude"].n == pytest.approx(0.2, rel=0.015)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +80,7 @@ def test_says_what_is_wrong(u, angle, problem):
 @pytest.mark.parametrize("degree", [1, 2])
 def test_the_other_kind_of_transition_is_not_stored_wrongly(degree):
     updates = analyze(U, U ** (3 - degree), degree=degree).updates
-    assert not updates or updates["amplitude"] == pytest.approx(0.2, rel=0.01)
+    assert not updates or updates["amplitude"].n == pytest.approx(0.2, rel=0.01)
 
 
 @pytest.mark.parametrize("degree", [1, 2])

@@ -27,7 +27,7 @@ def analyze(sweep, **options):
 
 
 def stored(findings):
-    return (findings.updates["frequency"] - 5e9) / 1e6
+    return (findings.updates["frequency"].n - 5e9) / 1e6
 
 
 def test_measured_line_with_side_lobes_at_three_amplitudes(outside_data):
@@ -35,7 +35,7 @@ def test_measured_line_with_side_lobes_at_three_amplitudes(outside_data):
         frequency, amplitude = np.meshgrid(file["frequency_hz"], file["amplitude"])
         swept = {"frequency": frequency.ravel(), "amplitude": amplitude.ravel()}
         findings = analyze(Sweep(tuple(file["iq"].reshape(-1, 1)), swept))
-    assert findings.updates["frequency"] == pytest.approx(5.02707e9, abs=50e3)
+    assert findings.updates["frequency"].n == pytest.approx(5.02707e9, abs=50e3)
     assert len(findings.results["lines"]) == 1
 
 
@@ -44,7 +44,7 @@ def test_measured_two_photon_line(outside_data, options):
     with np.load(outside_data / "measured" / "pycqed_spec_twophoton02.npz") as file:
         sweep = Sweep(tuple(file["iq"][:, None]), {"frequency": file["frequency_hz"]})
     findings = analyze(sweep, **options)
-    assert findings.updates["frequency"] == pytest.approx(5.998e9, abs=1e6)
+    assert findings.updates["frequency"].n == pytest.approx(5.998e9, abs=1e6)
     lines = [line["frequency"] for line in findings.results["lines"]]
     assert lines == pytest.approx([5.998e9, 6.111e9], abs=2e6)
 
@@ -56,8 +56,9 @@ def test_awkward_sweeps(count):
         sweep, truth, width = awkward_line(seed)
         findings = analyze(sweep)
         if findings.problem is None:
-            assert findings.updates["frequency"] == pytest.approx(truth, abs=width / 4), seed
+            assert findings.updates["frequency"].n == pytest.approx(truth, abs=width / 4), seed
             good += 1
+    print(f"{good} of {count} right, and none wrong and rated good")
     assert good >= 0.99 * count
 
 

@@ -87,13 +87,14 @@ def test_under_parity_switching_the_split_is_found_and_the_gates_are_near_their_
     table = qr.calibrate(qr.TransmonSimulator([qudit], DT, seed=1), [0], fine=True).calibrations
     pair = [lab_device(ng=0.2), lab_device(ng=0.7)]
     split = np.ptp([device.energies[3] - device.energies[2] for device in pair])
-    assert table.get_parameter_value("split", 0, "x23") == pytest.approx(split, rel=0.05)
+    found = table.get_parameter_value("split", 0, "x23")
+    print(f"split {found:.0f} Hz, where the truth is {split:.0f} Hz")
+    assert found == pytest.approx(split, rel=0.05)
     for gate, reference in (("x23", 9e-3), ("x13", 2e-2)):
         pulse = table.drive(0, gate)
-        print(
-            gate, transfer_error(pair, pulse), table.get_parameter_value("split", 0, "x23") / split
-        )
-        assert transfer_error(pair, pulse) < 1.2 * min(reference, best_transfer_error(pair, pulse))
+        error, best = transfer_error(pair, pulse), best_transfer_error(pair, pulse)
+        print(f"{gate}: {error:.2e}, where the best is {best:.2e}")
+        assert error < 1.2 * min(reference, best)
 
 
 @pytest.mark.parametrize(("levels", "jobs"), [(2, 2), (3, 4), (5, 6)])
@@ -106,7 +107,9 @@ def test_other_level_counts(levels, jobs):
     assert table.get_parameter_value("assignment_matrix", 0, "measure").shape == (levels, levels)
     pulses = [table.drive(0, f"x{i}{j}") for stage in gate_stages(levels) for i, j in stage]
     assert len(pulses) == 2 * levels - 3
-    assert max(transfer_error([device], pulse) for pulse in pulses) < 0.002
+    worst = max(transfer_error([device], pulse) for pulse in pulses)
+    print(f"worst transfer error of {levels} levels {worst:.1e}")
+    assert worst < 0.002
 
 
 def test_what_depends_on_a_failed_step_is_skipped_and_the_rest_is_kept():
