@@ -1,7 +1,7 @@
 """From the data of each readout frequency, and the size of its calibration, to a posterior."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -60,14 +60,31 @@ class Evidence:
         return cls(np.eye(len(counts))[counts > 0], counts[counts > 0], matrix)
 
 
+@dataclass(frozen=True, eq=False)
+class CalibrationErrors:
+    """What a calibration of finitely many shots leaves unknown.
+
+    Attributes:
+        scatter: The covariance that it gives the gradient of ``log L``, at given populations.
+        lenient: The likelihood with the matrices of :func:`without_zeros`.
+        expected: The diagonal of the Fisher information at given populations, if the data may
+            miss a part of it.
+    """
+
+    scatter: Callable[[FloatArray], FloatArray]
+    lenient: Likelihood
+    expected: Callable[[FloatArray], FloatArray] = np.zeros_like
+
+
 def infer(
-    evidence: Sequence[Evidence], *, calibration_shots: ArrayLike | None, seed: int
+    evidence: Sequence[Evidence],
+    *,
+    calibration_shots: ArrayLike | None,
+    seed: int,
+    expected: Callable[[FloatArray], FloatArray] = np.zeros_like,
 ) -> Posterior:
     """The posterior of the populations, given the data of all frequencies."""
-    likelihood = Likelihood.of(
-        np.concatenate([part.rows for part in evidence]),
-        np.concatenate([part.counts for part in evidence]),
-    )
+    likelihood = _likelihood(evidence)
     if calibration_shots is None:
         return posterior_of(likelihood, None, seed)
     shots = checked_shots(calibration_shots, likelihood.levels)
@@ -78,46 +95,64 @@ def infer(
         )
         return sum(parts, start=np.zeros((len(shots), len(shots))))
 
-    return posterior_of(likelihood, scatter, seed)
+    lenient = _likelihood([replace(e, matrix=without_zeros(e.matrix, shots)) for e in evidence])
+    return posterior_of(likelihood, CalibrationErrors(scatter, lenient, expected), seed)
 
 
-def posterior_of(
-    likelihood: Likelihood, scatter: Callable[[FloatArray], FloatArray] | None, seed: int
-) -> Posterior:
-    """The posterior, where ``scatter(p)`` is the covariance that the calibration gives the score.
+def without_zeros(matrix: FloatArray, shots: FloatArray) -> FloatArray:
+    """Matrices in which what the calibration never saw happens once in its ``shots``."""
+    raised = np.maximum(matrix, 1 / shots)
+    return np.asarray(raised / raised.sum(axis=-2, keepdims=True))
+
+
+def _likelihood(evidence: Sequence[Evidence]) -> Likelihood:
+    return Likelihood.of(
+        np.concatenate([part.rows for part in evidence]),
+        np.concatenate([part.counts for part in evidence]),
+    )
+
+
+def posterior_of(likelihood: Likelihood, errors: CalibrationErrors | None, seed: int) -> Posterior:
+    """The posterior, with the calibration's errors if there are any.
 
     An error in the calibration shifts the whole likelihood. The shift joins the populations as a
     Gaussian nuisance, so that the simplex cuts off the widened likelihood, not the reverse.
     """
     levels, total = likelihood.levels, likelihood.counts.sum()
     mode = likelihood.mode()
-    center, covariance = likelihood.center((total * mode + 1) / (total + levels))
-    shifts, kept_share = np.zeros((levels, 0)), 1.0
-    if scatter is not None:
-        shifts, kept_share = _calibration_shifts(likelihood, mode, center, scatter(center))
+    center, root = likelihood.center((total * mode + 1) / (total + levels))
+    if errors is None:
+        shifts, pure_p_value = np.zeros((levels, 0)), _pure_p_value(likelihood, mode, 1.0)
+    else:
+        # One shot of a kind that the calibration happened not to see must not refute a pure state.
+        lenient_mode = errors.lenient.mode()
+        shifts, kept_share = _calibration_shifts(likelihood, lenient_mode, center, errors)
+        pure_p_value = _pure_p_value(errors.lenient, lenient_mode, kept_share)
     target = likelihood
     if len(likelihood.rows) > _MOST_UNMERGED_ROWS:
-        target = likelihood.merged(center, covariance + shifts @ shifts.T)
+        target = likelihood.merged(center, root @ root.T + shifts @ shifts.T)
     if shifts.size:
         target = target.shifted(shifts)
-        center, covariance = target.center(np.append(center, np.zeros(shifts.shape[1])))
-    points, weights = draw(target, center, covariance, seed)
-    return Posterior(mode, points, weights, _pure_p_value(likelihood, mode, kept_share))
+        center, root = target.center(np.append(center, np.zeros(shifts.shape[1])))
+    return Posterior(mode, *draw(target, center, root, seed), pure_p_value)
 
 
 def _calibration_shifts(
-    likelihood: Likelihood, mode: FloatArray, center: FloatArray, scatter: FloatArray
+    likelihood: Likelihood, mode: FloatArray, center: FloatArray, errors: CalibrationErrors
 ) -> tuple[FloatArray, float]:
     """How far the calibration's errors move the estimate, as independent columns.
 
     Also the share of the information that they leave, on the line from the mode to a pure state.
     """
-    basis = likelihood.tangents(center)
+    basis, observed = likelihood.tangents(center), likelihood.derivatives(center)[1]
+    # A cloud without shots leaves the likelihood steep but straight. Taken for a lack of
+    # information, that would let a shift carry its level far below zero.
+    unexplored = np.maximum(errors.expected(center) - 2 * np.diag(observed), 0)
     # The simplex is of size 1, which bounds the directions that the data leave open.
-    information = basis.T @ (likelihood.derivatives(center)[1] + np.eye(len(center))) @ basis
+    information = basis.T @ (observed + np.diag(unexplored + 1)) @ basis
     root = np.linalg.cholesky(information)
     whiten = np.linalg.solve(root, basis.T)
-    ratios, axes = np.linalg.eigh(whiten @ scatter @ whiten.T)
+    ratios, axes = np.linalg.eigh(whiten @ errors.scatter(center) @ whiten.T)
     felt = ratios > 2e-3  # a smaller error adds under 0.1% to a standard deviation
     ratios, axes = ratios[felt], axes[:, felt]
     line = root.T @ np.linalg.lstsq(basis, _nearest_pure(mode) - mode, rcond=None)[0]

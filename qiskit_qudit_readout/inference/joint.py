@@ -6,7 +6,7 @@ from functools import partial, reduce
 import numpy as np
 
 from .._arrays import FloatArray
-from .evidence import posterior_of
+from .evidence import CalibrationErrors, posterior_of, without_zeros
 from .likelihood import Likelihood
 from .posterior import Posterior
 
@@ -43,13 +43,21 @@ def joint_populations(
         calibration_shots: For each qudit, the shots of each level behind its matrices.
         seed: Scrambles the quasi-random points.
     """
+    errors = None
+    if calibration_shots is not None:
+        errors = CalibrationErrors(
+            partial(_scatter, counts, matrices, calibration_shots),
+            _likelihood(counts, list(map(without_zeros, matrices, calibration_shots))),
+        )
+    found = posterior_of(_likelihood(counts, matrices), errors, seed)
+    return JointPosterior(found.mode, found.points, found.weights, found.pure_p_value)
+
+
+def _likelihood(counts: Mapping[Setting, FloatArray], matrices: Sequence[FloatArray]) -> Likelihood:
     rows = [_kron(_chosen(matrices, s))[tally > 0] for s, tally in counts.items()]
     seen = [tally[tally > 0] for tally in counts.values()]
     # The floor keeps an outcome possible that the calibration never saw.
-    likelihood = Likelihood.of(np.maximum(np.concatenate(rows), 1e-60), np.concatenate(seen))
-    scatter = partial(_scatter, counts, matrices, calibration_shots) if calibration_shots else None
-    found = posterior_of(likelihood, scatter, seed)
-    return JointPosterior(found.mode, found.points, found.weights, found.pure_p_value)
+    return Likelihood.of(np.maximum(np.concatenate(rows), 1e-60), np.concatenate(seen))
 
 
 def _kron(factors: Sequence[FloatArray]) -> FloatArray:

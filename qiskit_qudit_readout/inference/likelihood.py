@@ -83,10 +83,11 @@ class Likelihood:
         return np.asarray(x / x.sum())
 
     def center(self, start: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The maximum of ``L(x) prod_j p_j``, and the inverse of the curvature there.
+        """The maximum of ``L(x) prod_j p_j``, and a root of the inverse of the curvature there.
 
         Unlike the mode and the information, these stay close to the posterior's mean and
         covariance at a corner and along a flat direction. For a Dirichlet the mean is exact.
+        The covariance is ``root @ root.T``; its scales may lie too far apart to work with it.
         """
         walled = type(self)(
             np.vstack([self.rows, np.eye(self.levels, len(start))]),
@@ -95,12 +96,16 @@ class Likelihood:
             self.levels,
         )
         basis = self.tangents(start)
+        stiffness, axes = np.linalg.eigh(self.penalty)
+        springs = (axes * np.sqrt(np.maximum(stiffness, 0))).T @ basis
+        slopes, sizes = walled.rows @ basis, np.sqrt(walled.counts)
         x, value = start, walled.log(start)
         for _ in range(_MAX_STEPS):
-            gradient, information = walled.derivatives(x)
-            covariance = basis @ np.linalg.solve(basis.T @ information @ basis, basis.T)
-            step = covariance @ gradient
-            gain = gradient @ step
+            scaled = slopes * (sizes / (walled.rows @ x))[:, None]
+            inverse = np.linalg.inv(np.linalg.qr(np.vstack([scaled, springs]), mode="r"))
+            root = basis @ inverse
+            gradient = (sizes @ scaled - x @ self.penalty @ basis) @ inverse
+            step, gain = root @ gradient, gradient @ gradient
             if gain < 1e-3:
                 break
             for length in _STEP_LENGTHS:
@@ -108,7 +113,7 @@ class Likelihood:
                 if reached >= value + length * gain / 4:
                     x, value = x + length * step, reached
                     break
-        return x, covariance
+        return x, root
 
     def tangents(self, x: FloatArray) -> FloatArray:
         """Columns that span the moves which keep the sum: the largest population gives way."""

@@ -1,6 +1,6 @@
 """Populations from counts or from unclassified shots (Section III B and Appendix D)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -71,7 +71,14 @@ def populations_from_shots(
         for f, (shots, matrix) in enumerate(zip(bunches, densities.weights, strict=True))
         if len(shots) or f == 0
     ]
-    return infer(evidence, calibration_shots=calibration_shots, seed=seed)
+    sizes = np.array([len(shots) for shots in bunches])
+
+    def expected(populations: FloatArray) -> FloatArray:
+        used = np.flatnonzero(sizes)
+        parts = (sizes[f] * densities.at(slice(f, f + 1)).information(populations)[0] for f in used)
+        return sum(map(np.diag, parts), start=np.zeros_like(populations))
+
+    return infer(evidence, calibration_shots=calibration_shots, seed=seed, expected=expected)
 
 
 def _linear_estimates(counts: FloatArray, matrices: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -92,6 +99,8 @@ def _linear_estimates(counts: FloatArray, matrices: FloatArray) -> tuple[FloatAr
 
 
 def _checked_counts(counts: ArrayLike, matrix: ArrayLike) -> tuple[FloatArray, FloatArray]:
+    if isinstance(counts, Mapping):
+        raise ValueError("counts must be a list in the order of the levels, not a dictionary.")
     tallies, matrices = np.asarray(counts, dtype=float), np.asarray(matrix, dtype=float)
     if tallies.ndim not in (1, 2) or matrices.shape != (*tallies.shape, tallies.shape[-1]):
         raise ValueError(
@@ -119,9 +128,10 @@ def _checked_iq(
     listed = several and isinstance(iq, Sequence | np.ndarray)
     bunches = [np.asarray(bunch) for bunch in (iq if listed else [iq])]  # type: ignore[union-attr]
     if len(bunches) != frequencies or any(bunch.ndim != 1 for bunch in bunches):
+        each = f" for each of the {frequencies} frequencies of the clouds" if several else ""
         raise ValueError(
-            f"iq must hold one vector of complex shots for each of the {frequencies} frequencies "
-            f"in centers; got {len(bunches)} of shape {bunches[0].shape if bunches else ()}."
+            f"iq must be a vector of complex shots{each}; got {len(bunches)} of shape "
+            f"{bunches[0].shape if bunches else ()}. Join a last axis of I and Q with iq @ [1, 1j]."
         )
     if not all(np.isfinite(bunch).all() for bunch in bunches):
         raise ValueError("iq holds NaN or infinite values. Remove those shots.")

@@ -39,12 +39,13 @@ class _Whitened:
     penalty: FloatArray
 
     @classmethod
-    def of(cls, likelihood: Likelihood, center: FloatArray, covariance: FloatArray) -> Self:
+    def of(cls, likelihood: Likelihood, center: FloatArray, root: FloatArray) -> Self:
         levels = likelihood.levels
-        order = np.argsort(center[:levels] ** 2 / np.diag(covariance)[:levels], kind="stable")
+        order = np.argsort(center[:levels] ** 2 / np.sum(root[:levels] ** 2, axis=1), kind="stable")
         free = np.append(order[:-1], np.arange(levels, len(center)))
         basis = np.zeros((len(center), len(free)))
-        basis[free] = np.linalg.cholesky(covariance[np.ix_(free, free)])
+        triangle = np.linalg.qr(root[free].T)[1].T
+        basis[free] = triangle * np.sign(np.diag(triangle))  # the covariance's Cholesky factor
         basis[order[-1]] = -basis[:levels].sum(axis=0)
         return cls(
             center[:levels],
@@ -71,13 +72,13 @@ class _Whitened:
 
 
 def draw(
-    likelihood: Likelihood, center: FloatArray, covariance: FloatArray, seed: int
+    likelihood: Likelihood, center: FloatArray, root: FloatArray, seed: int
 ) -> tuple[FloatArray, FloatArray]:
     """Populations of shape ``(point, level)`` and their weights, which sum to 1.
 
-    ``center`` and ``covariance`` are those of :meth:`Likelihood.center`.
+    ``center`` and ``root`` are those of :meth:`Likelihood.center`.
     """
-    target = _Whitened.of(likelihood, center, covariance)
+    target = _Whitened.of(likelihood, center, root)
     z, log_proposal = _propose(target, seed)
     log_weights = target.log(z) - log_proposal
     weights = np.exp(log_weights - log_weights.max())
