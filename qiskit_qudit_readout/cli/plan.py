@@ -37,7 +37,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--qubit", type=int, help="which qubit of the run (default: its first)")
     add("--shots", type=int, default=1000, help="shots in all (default: 1000)")
     add("--std", type=float, default=0.01, help="say how many shots give this SD (default: 0.01)")
-    add("--populations", type=float, nargs="+", metavar="P", help="the expected state")
+    add(
+        "--populations",
+        type=float,
+        nargs="+",
+        metavar="P",
+        help="the expected state (default: even)",
+    )
     add("--json", action="store_true", help="print the plans as one JSON object")
     add("--out", type=Path, metavar="DIR", help="write the plans, their figure and the map here")
     add("--overwrite", action="store_true", help="replace those files in DIR")
@@ -52,6 +58,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     if not 0 < arguments.std < 1:
         raise ValueError(f"--std must lie between 0 and 1, such as 0.01; got {arguments.std}.")
+    if arguments.out is not None and arguments.out.is_file():
+        raise ValueError(f"{arguments.out} is a file. Name a folder for --out.")
     if arguments.out is not None and not arguments.overwrite:
         for path in filter(Path.exists, (arguments.out / name for name in _FILES)):
             raise ValueError(f"{path} exists. Choose another --out, or add --overwrite.")
@@ -69,7 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         _show(summary, arguments.shots)
         if arguments.out is not None:
-            print(f"Figures: {arguments.out}")
+            print(f"The plans and their figures are in {arguments.out}")
     return 0
 
 
@@ -81,6 +89,11 @@ def _device(arguments: argparse.Namespace) -> "tuple[Transmon, Resonator, float,
     for name in ("frequency", "resonator", "coupling", "kappa"):
         if not 1e3 <= given[name] < math.inf:
             raise ValueError(f"--{name} is in Hz unless it has a unit: try {_DEVICE[name][0]}.")
+    if not -math.inf < given["anharmonicity"] <= -1e3:
+        raise ValueError(
+            "--anharmonicity is negative, and in Hz unless it has a unit: try "
+            f"--anharmonicity={_DEVICE['anharmonicity'][0]}."
+        )
     if given["levels"] not in range(2, 11):
         raise ValueError(f"--levels must be from 2 to 10; got {arguments.levels}.")
     if not 0 < given["noise"] < math.inf:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 from qiskit_experiments.visualization import BasePlotter, MplDrawer
 
-from .._arrays import FloatArray
+from .._arrays import FloatArray, IntArray
 from ..inference.assignment import assignment_matrix, level_errors
 from ..inference.planning import ReadoutPlan, Strategy
 from .style import NEUTRAL, STYLE, level_color, new_figure
@@ -62,7 +62,7 @@ class ShotsPlotter(_Panel):
         x, plans = self.supplementary_data["x"], self.supplementary_data["plans"]
         for row, plan in enumerate(plans):
             sizes = 200 * plan.shots[plan.used] / plan.shots.sum()
-            axis.scatter(x[plan.used], np.full(len(sizes), row), sizes, color=NEUTRAL, alpha=0.7)
+            axis.scatter(x[plan.used], np.full(len(sizes), row), sizes, color=NEUTRAL, zorder=3)
         axis.set_ylim(len(plans) - 0.4, -0.6)
 
 
@@ -76,8 +76,10 @@ class MapPlotter(_Panel):
         axis.set(xscale="log", yscale="log", facecolor="0.75")
         edges = [_log_edges(data["kappas"] / 1e6), _log_edges(data["noises"])]
         mesh = axis.pcolormesh(*edges, data["values"], **data["look"])
-        bar = axis.figure.colorbar(mesh, ax=axis, label=data["label"], location="top")
-        if isinstance(mesh.norm, LogNorm):
+        is_ratio = isinstance(mesh.norm, LogNorm)
+        ends = "both" if is_ratio else "neither"
+        bar = axis.figure.colorbar(mesh, ax=axis, label=data["label"], location="top", extend=ends)
+        if is_ratio:
             bar.set_ticks([0.5, 0.7, 1, 1.4, 2], labels=["0.5", "0.7", "1", "1.4", "2"])
             bar.minorticks_off()
         kappa, noise = data["device"]
@@ -90,12 +92,23 @@ def plans_figure(plans: Sequence[ReadoutPlan], frequencies: FloatArray) -> Figur
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     errors = level_errors(assignment_matrix(plans[0].centers, plans[0].sigma))
     x = frequencies / 1e9
-    LevelErrorsPlotter.draw(top, "", "Overlap error", x=x, errors=errors)
+    shown = _worth_showing(x, errors.mean(axis=1), plans)
+    LevelErrorsPlotter.draw(top, "", "Overlap error", x=x[shown], errors=errors[shown])
     ShotsPlotter.draw(bottom, "Readout frequency (GHz)", "Plan: mean SD", x=x, plans=plans)
     bottom.set_yticks(range(len(plans)), [f"{p.strategy}: {p.std.mean():.4f}" for p in plans])
-    top.legend(fontsize=8)
+    top.legend(fontsize=8, ncols=5, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     bottom.ticklabel_format(axis="x", useOffset=False)
+    bottom.set_title(f"A disc's area is its share of the {plans[0].shots.sum():,} shots.", size=9)
     return figure
+
+
+def _worth_showing(x: FloatArray, error: FloatArray, plans: Sequence[ReadoutPlan]) -> IntArray:
+    """The indices, by rising frequency, of the dip in the error and of all that the plans use."""
+    wanted = error <= error.min() + 0.6 * np.ptp(error)
+    wanted |= np.any([plan.shots for plan in plans], axis=0)
+    margin = 0.1 * np.ptp(x[wanted] if wanted.sum() > 2 else x)
+    inside = np.flatnonzero((x >= x[wanted].min() - margin) & (x <= x[wanted].max() + margin))
+    return inside[np.argsort(x[inside])]
 
 
 def map_figure(
