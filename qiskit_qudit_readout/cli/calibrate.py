@@ -71,11 +71,14 @@ def run(arguments: argparse.Namespace) -> int:
 
 def summarize(result: "CalibrationRun") -> int:
     """Print what a run found, and return the exit status."""
-    from ..workflow.report import headline, main_changes, overview
+    from ..workflow.report import headline, main_changes, overview, shot_noise_remarks
 
     if len(result.record.settings.qubits) <= _MOST_LISTED and result.changes:
         print_table(main_changes(result.changes))
     print_table(overview(result))
+    for qubit in result.record.settings.qubits:
+        for remark in shot_noise_remarks(result, qubit):
+            print(remark)
     print(headline(result))
     if not result.finished:
         print(f"The run stopped early. Go on with --out {result.folder} --resume.")

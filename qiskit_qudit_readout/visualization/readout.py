@@ -68,7 +68,11 @@ class CloudPlotter(LevelsPlotter):
     def _plot_figure(self) -> None:
         for level, data in self.series_data.items():
             shots, color = data["shots"], level_color(int(level))
-            dots: dict[str, Any] = {"s": 4 if len(shots) > 50 else 30, "alpha": 0.6, "linewidths": 0}
+            dots: dict[str, Any] = {
+                "s": 4 if len(shots) > 50 else 30,
+                "alpha": 0.6,
+                "linewidths": 0,
+            }
             self.drawer.scatter(shots.real, shots.imag, color=color, marker="o", **dots)
             self.drawer.scatter([], [], color=color, marker="o", label=f"|{level}⟩", legend=True)
             if "center" in data:

@@ -1,10 +1,13 @@
-"""Where each level's readout error comes from, and what would help most."""
+"""Where the errors of a qudit's readout and gates come from, and what would help most."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..circuit.gates import gate_name, transitions
+from ..circuit.pulses import gaussian
+from ..physics.drive import linewidth
 from .outcome import Outcome
 from .run import CalibrationRun
 
@@ -63,6 +66,22 @@ def error_budget(run: CalibrationRun, qubit: int) -> list[LevelBudget]:
         rest = max(elsewhere[level] - (decay or 0.0), 0.0)
         budgets.append(LevelBudget(level, counted[level], overlap[level], decay, rest))
     return budgets
+
+
+def shot_noise_errors(run: CalibrationRun, qubit: int) -> dict[str, float]:
+    """The transfer error of each measured gate, if it were one error bar off in both values."""
+    table, errors = run.calibrations, {}
+    for gate in map(gate_name, transitions(run.record.settings.levels)):
+        frequency, amplitude = (
+            table.lookup(name, qubit, gate) for name in ("frequency", "amplitude")
+        )
+        if frequency and amplitude and frequency.std and amplitude.std:
+            pulse = table.drive(qubit, gate)
+            photons = pulse.upper - pulse.lower
+            width = linewidth(gaussian(pulse.duration, pulse.sigma)[0], photons, table.dt)
+            angle = math.pi * photons * amplitude.std / amplitude.value
+            errors[gate] = angle**2 / 4 + (frequency.std / width) ** 2 / 2
+    return errors
 
 
 def _decay_rate(run: CalibrationRun, qubit: int, level: int) -> float | None:

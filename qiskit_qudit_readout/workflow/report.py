@@ -9,7 +9,7 @@ from ..calibrations.changes import Change
 from ..visualization.report import Section, Table, write_report
 from ..visualization.tables import changes_table
 from ..visualization.text import format_value
-from .budget import error_budget, final_readout
+from .budget import error_budget, final_readout, shot_noise_errors
 from .fine import trials
 from .folder import RunFolder
 from .outcome import Outcome
@@ -18,6 +18,7 @@ from .run import CalibrationRun
 
 _MOST_UNFOLDED = 3
 _NOTABLE_PARITY_ERROR = 0.01
+_NOTABLE_SHOT_NOISE = 5e-4
 
 
 def write_run_report(run: CalibrationRun, folder: RunFolder) -> None:
@@ -35,8 +36,8 @@ def headline(run: CalibrationRun) -> str:
     jobs = len({outcome.job for outcome in run.outcomes if outcome.raw})
     return (
         f"{len(settings.qubits) - len(run.flagged)} of {len(settings.qubits)} qudits calibrated "
-        f"for {settings.levels} levels, in {jobs} job{'s' * (jobs != 1)} of {settings.shots} shots. "
-        f"The data was {record.origin} on {settings.backend}, starting {started} UTC."
+        f"for {settings.levels} levels, in {jobs} job{'s' * (jobs != 1)} of {settings.shots} "
+        f"shots. The data was {record.origin} on {settings.backend}, starting {started} UTC."
     )
 
 
@@ -68,6 +69,16 @@ def main_changes(changes: list[Change], caption: str = "") -> Table:
     order = {(c.row.qubit, c.row.schedule): None for c in shown}
     places = {key: place for place, key in enumerate(order)}
     return changes_table(sorted(shown, key=lambda c: places[c.row.qubit, c.row.schedule]), caption)
+
+
+def shot_noise_remarks(run: CalibrationRun, qubit: int) -> Iterator[str]:
+    """A sentence on the gates that a weak signal has left poorly known, if there are any."""
+    errors = shot_noise_errors(run, qubit)
+    if notable := [f"{g} {e:.0e}" for g, e in errors.items() if e > _NOTABLE_SHOT_NOISE]:
+        yield (
+            f"The signal of qubit {qubit} was weak, so shot noise leaves transfer errors of about "
+            f"{', '.join(notable)}. Calibrate again from this table, or with more shots."
+        )
 
 
 def _stopped(run: CalibrationRun) -> list[str]:
@@ -115,6 +126,7 @@ def _remarks(run: CalibrationRun, qubit: int) -> Iterator[str]:
                 f"frequency, against {_percent(results['default_overlap_error'])} at the one "
                 f"that the run started with. Level by level, the best frequencies are {best}."
             )
+    yield from shot_noise_remarks(run, qubit)
     errors = parity_errors(run.calibrations, qubit, run.record.settings.levels)
     if notable := [f"{g} {e:.0%}" for g, e in errors.items() if e > _NOTABLE_PARITY_ERROR]:
         yield (

@@ -5,7 +5,7 @@ import pytest
 from qiskit.providers.fake_provider import GenericBackendV2
 
 import qiskit_qudit_readout as qr
-from qiskit_qudit_readout.workflow.budget import error_budget
+from qiskit_qudit_readout.workflow.budget import error_budget, shot_noise_errors
 from qiskit_qudit_readout.workflow.schedule import gate_stages
 from test.devices import DT, LAGOS, RESONATOR, lab_device, lab_table
 from test.reference import LabBackend, best_transfer_error, transfer_error
@@ -166,6 +166,20 @@ def test_the_error_budget_tells_overlap_decay_and_preparation_apart():
     assert (ground.decay, ground.preparation) == (0, pytest.approx(0.04, abs=0.006))
     assert excited.decay == pytest.approx(800 * DT / 10e-6, rel=0.02)
     assert "colder" in ground.cure
+
+
+def test_a_weak_signal_is_reported_with_the_error_that_it_leaves(tmp_path):
+    device, predicted, true = lab_device(noise=2.0), [], []
+    for seed in range(12):
+        table = lab_table([device])
+        run = qr.calibrate(
+            LabBackend([device], seed), [0], table, 2, out=None if seed else tmp_path
+        )
+        predicted.append(shot_noise_errors(run, 0)["x01"])
+        true.append(transfer_error([device], table.drive(0, "x01")))
+    # The mean of twelve squared errors scatters by about a third.
+    assert 0.5 < np.mean(predicted) / np.mean(true) < 2
+    assert "The signal of qubit 0 was weak" in (tmp_path / "report.html").read_text()
 
 
 def test_a_level_out_of_reach_is_announced_before_the_first_job():
