@@ -234,8 +234,9 @@ def test_adapting_gains_for_a_nearly_pure_state_and_costs_little_for_an_even_one
 
 @pytest.mark.slow
 def test_intervals_hold_the_truth_end_to_end_with_decay():
-    coverage = end_to_end({"defaults": {}}, t1=20e-6)["defaults"]
-    assert coverage == pytest.approx([0.9] * 4, abs=0.03)
+    coverage = end_to_end({"defaults": {}}, t1=20e-6, trials=400)["defaults"]
+    assert coverage.mean() == pytest.approx(0.9, abs=0.03)
+    assert coverage == pytest.approx([0.9] * 4, abs=3 * (0.9 * 0.1 / 400) ** 0.5)
 
 
 def with_gate(name, *arguments):
