@@ -13,6 +13,8 @@ from .._arrays import FloatArray, IntArray
 # The fit lets each preparation leave about this share in each other level.
 _PREPARATION_ERROR = 0.05
 _MOST_RELATIVE_ERROR = 0.25
+# The share that must decay by the last delay; a slow drift could pass for less.
+_LEAST_DECAY = 0.1
 # As a share of a population; a smaller misfit hardly moves a lifetime.
 _MOST_MISFIT = 0.03
 
@@ -60,12 +62,12 @@ def fit_cascade(delays: FloatArray, prepared: IntArray, counts: FloatArray) -> C
     cuts = [levels - 1, levels - 1 + int(others.sum())]
 
     def cascade(values: FloatArray) -> Cascade:
-        log_lifetimes, log_odds, strays = np.split(values, cuts)
+        rates, log_odds, strays = np.split(values, cuts)
         odds, preparation = np.zeros((2, levels, levels))
         odds[others], preparation[others] = log_odds, strays
         preparation += np.diag(1 - preparation.sum(axis=0))
         return Cascade(
-            np.exp(log_lifetimes), np.zeros(levels - 1), softmax(odds, axis=0), preparation
+            delays.max() / rates, np.zeros(levels - 1), softmax(odds, axis=0), preparation
         )
 
     def residuals(values: FloatArray) -> FloatArray:
@@ -75,9 +77,9 @@ def fit_cascade(delays: FloatArray, prepared: IntArray, counts: FloatArray) -> C
         return np.concatenate([signed.ravel(), values[cuts[1] :] / _PREPARATION_ERROR])
 
     start = _start(delays, prepared, counts)
-    # Lifetimes stay within e^7 of their first guess, and no reading becomes wholly impossible.
-    low = np.concatenate([start[: cuts[0]] - 7, np.full(len(start) - cuts[0], -16.0)])
-    high = np.concatenate([start[: cuts[0]] + 7, np.full(len(start) - cuts[0], 16.0)])
+    # Rates, not lifetimes, so that no decay at all is within reach. No reading becomes impossible.
+    low = np.concatenate([np.full(cuts[0], 1e-9), np.full(len(start) - cuts[0], -16.0)])
+    high = np.concatenate([1e3 * start[: cuts[0]], np.full(len(start) - cuts[0], 16.0)])
     scale = np.where(np.arange(len(start)) < cuts[1], 1.0, 0.01)
     solution = least_squares(
         residuals, start, bounds=(low, high), x_scale=scale, ftol=1e-5, max_nfev=60
@@ -88,12 +90,14 @@ def fit_cascade(delays: FloatArray, prepared: IntArray, counts: FloatArray) -> C
     jacobian = np.asarray(solution.jac, dtype=float)
     information = jacobian.T @ jacobian + 1e-3 * np.eye(len(start))
     relative = np.sqrt(excess * np.diag(np.linalg.inv(information))[: cuts[0]])
+    relative /= solution.x[: cuts[0]]
     misfit = np.sqrt(np.mean((counts / shots - best.readings(delays, prepared)) ** 2))
 
     problem = None
-    if relative.max() > _MOST_RELATIVE_ERROR:
+    unknown = (relative > _MOST_RELATIVE_ERROR) | (delays.max() < _LEAST_DECAY * best.lifetimes)
+    if unknown.any():
         problem = (
-            f"These delays do not fix the lifetime of level {relative.argmax() + 1}. "
+            f"These delays do not fix the lifetime of level {unknown.argmax() + 1}. "
             "Choose delays up to a few times T1."
         )
     elif excess > 3 and misfit > _MOST_MISFIT:
@@ -104,7 +108,7 @@ def fit_cascade(delays: FloatArray, prepared: IntArray, counts: FloatArray) -> C
 
 
 def _start(delays: FloatArray, prepared: IntArray, counts: FloatArray) -> FloatArray:
-    """Lifetimes from the area under each level's survival, and the readout from the first delay."""
+    """Rates from the area under each level's survival, and the readout from the first delay."""
     levels = counts.shape[1]
     shares = (counts + 0.5) / (counts + 0.5).sum(axis=1, keepdims=True)
     curves = [
@@ -119,5 +123,5 @@ def _start(delays: FloatArray, prepared: IntArray, counts: FloatArray) -> FloatA
     ]
     others = ~np.eye(levels, dtype=bool)
     log_odds = np.clip(np.log(first / np.diag(first))[others], -15, 15)
-    log_lifetimes = np.log(np.maximum(areas[1:], 1e-3 * delays.max()))
-    return np.concatenate([log_lifetimes, log_odds, np.zeros(int(others.sum()))])
+    rates = 1 / np.maximum(np.divide(areas[1:], delays.max()), 1e-3)
+    return np.concatenate([rates, log_odds, np.zeros(int(others.sum()))])

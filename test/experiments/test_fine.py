@@ -92,6 +92,12 @@ def test_lifetimes_are_recovered():
     assert np.abs(lifetime_pulls(range(2))).max() < 3
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_qudit_that_does_not_decay_gets_no_lifetime(seed):
+    backend, table = simulated(seed, noise=0.06, thermal_population=0.03)
+    assert "do not fix the lifetime" in findings(qr.QuditDecay([0], table, 4, backend)).problem
+
+
 @pytest.mark.slow
 def test_lifetime_error_bars_cover_the_truth_at_their_stated_rate():
     pulls = np.abs(lifetime_pulls(range(200)))
