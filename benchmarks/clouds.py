@@ -48,7 +48,8 @@ def _cell_mass(points, cell):
     above.append((0, 7))
     corners = [(d - b) / (a - c) for (a, b), (c, d) in combinations(below + above, 2) if a != c]
     mass = 0.0
-    for left, right in pairwise(np.unique(np.clip([-7, 7, *corners], -7, 7))):
+    # Three borders meet in a corner, and rounding keeps that from making slivers.
+    for left, right in pairwise(np.unique(np.clip([-7, 7, *corners], -7, 7).round(10))):
         middle = (left + right) / 2
         a, b = max(below, key=lambda line: line[0] * middle + line[1])
         c, d = min(above, key=lambda line: line[0] * middle + line[1])

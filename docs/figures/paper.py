@@ -48,7 +48,7 @@ def figure_1():
         axis.axline((5, 5 * slope), slope=slope, color="black", linewidth=0.7)
         axis.text(x, x * slope, f" $E_J/E_C$ = {ratio}", size=9)
     axis.set(xlabel="0-1 frequency (GHz)", ylabel="Anharmonicity (MHz)")
-    axis.legend(loc="lower left", fontsize=8)
+    axis.legend(loc="upper left", fontsize=8)
     plt.colorbar(dots, label=r"$|\epsilon_3|$ (MHz)")
 
 
