@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from qiskit_qudit_readout.backends.schedule import Readout, Schedule, TimedDrive, Track
 from qiskit_qudit_readout.backends.sweeps import find_loops, varies

@@ -3,8 +3,7 @@ import json
 from datetime import UTC, datetime
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from qiskit_qudit_readout import QuditCalibrations, QuditError
 from qiskit_qudit_readout.calibrations.legacy import read_legacy

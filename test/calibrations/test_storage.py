@@ -6,8 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
 from qiskit_qudit_readout import QuditCalibrations, QuditError

@@ -2,8 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 from scipy import stats
 from scipy.optimize import minimize
