@@ -1,6 +1,7 @@
 """Every Python example in the README and the manual runs as it is written."""
 
 import re
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,8 @@ PAGES = [
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
     if BLOCK.search(page.read_text(encoding="utf-8"))
 ]
+# The warnings that a page tells its reader of. Any other is an error.
+WARNINGS = {"from-qiskit-experiments": "duration and sigma of x12"}
 
 
 @pytest.mark.slow
@@ -19,7 +22,9 @@ PAGES = [
 def test_examples_run_and_their_assertions_hold(page, tmp_path, monkeypatch, caplog):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
-    for block in BLOCK.findall(page.read_text(encoding="utf-8")):
-        exec(compile(block, str(page), "exec"), names)
+    warning = WARNINGS.get(page.stem)
+    with pytest.warns(UserWarning, match=warning) if warning else nullcontext():
+        for block in BLOCK.findall(page.read_text(encoding="utf-8")):
+            exec(compile(block, str(page), "exec"), names)
     # Qiskit Experiments only logs a job or an analysis that fails on its thread.
     assert not [record for record in caplog.records if record.name.startswith("qiskit_exp")]
