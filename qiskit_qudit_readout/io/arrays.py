@@ -41,7 +41,7 @@ def from_fields(found: Sequence[Field], options: ReadOptions) -> Sweep:
             signal = np.compress(keep, signal, axis=signal.shape.index(labels.size))
         elif not keep.all() and "qubit" not in (options.axes or ()):
             raise QuditError("It is not clear which axis holds the qubits. Name it with --axes.")
-    return layout.from_array(signal, swept, options)
+    return fields.marked(layout.from_array(signal, swept, options), roles)
 
 
 def qubit_mask(labels: NDArray[Any], options: ReadOptions) -> NDArray[np.bool_]:
@@ -107,4 +107,5 @@ def _join_states(
     return Sweep(
         tuple(shots for part in parts for shots in part.iq),
         {n: np.concatenate([part.coordinates[n] for part in parts]) for n in parts[0].coordinates},
+        parts[0].metadata,
     )

@@ -13,6 +13,7 @@ from .._arrays import FloatArray
 from ..exceptions import QuditError
 from . import names
 from .options import SIGNAL, SWEPT, ReadOptions
+from .sweep import Sweep
 
 # Below this, a frequency with no unit is more likely in MHz or GHz than in Hz.
 _LOWEST_HZ = 1e5
@@ -172,6 +173,18 @@ def signal_of(roles: Mapping[str, Field], options: ReadOptions) -> NDArray[Any] 
     if len(parts) == 1 and not parts.keys() & {"i", "q"}:
         return next(iter(parts.values()))
     return None
+
+
+def marked(sweep: Sweep, roles: Mapping[str, Field]) -> Sweep:
+    """The sweep, marked with the kind of signal that the fields with these roles hold."""
+    parts = roles.keys() & set(SIGNAL)
+    if len(parts) > 1 or any(shots.imag.any() for shots in sweep.iq):
+        return sweep
+    if parts == {"magnitude"}:
+        return sweep.holding("magnitude")
+    if parts == {"signal"} and re.search("prob|popul", names.fold(roles["signal"].name)):
+        return sweep.holding("probability")
+    return sweep.holding("real")
 
 
 def no_signal(fields: Sequence[Field]) -> QuditError:

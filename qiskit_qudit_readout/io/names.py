@@ -18,8 +18,10 @@ _WORDS = {
     "q": "q im imag imaginary quadrature",
     "phase": "phase phases angle arg",
     "magnitude": "magnitude magnitudes mag magn abs",
+    "artificial_detuning": "artificial",
     "frequency": "frequency frequencies freq freqs detuning detunings",
     "amplitude": "amplitude amplitudes amp amps ampl",
+    "delay": "delay delays wait waits tau idle",
     "duration": "duration durations",
     "iq": "iq reim s21 s11 memory",
     "signal": "signal population probability",
@@ -32,16 +34,19 @@ _DERIVED = {"std", "err", "error", "stderr", "sigma", "var", "fit"}
 _OUTCOMES = {"measured", "assigned", "predicted", "classified", "detected", "outcome"}
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 _VOLTS = {f"{prefix}v": scale for prefix, scale in _PREFIXES.items()}
+# Nobody sweeps a transmon in millihertz, so "mhz" is MHz in any case.
+_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "rad/s": 0.5 / np.pi}
 _SCALES = {
-    # Nobody sweeps a transmon in millihertz, so "mhz" is MHz in any case.
-    "frequency": {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "rad/s": 0.5 / np.pi},
+    "frequency": _HERTZ,
+    "artificial_detuning": _HERTZ,
+    "delay": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9},
     "phase": dict.fromkeys(["rad", "radian", "radians"], 1.0)
     | dict.fromkeys(["deg", "degree", "degrees", "°"], np.pi / 180),
     "amplitude": _VOLTS | {"%": 0.01},
     "duration": {"dt": 1.0, "samples": 1.0},
 }
 _DECIBELS = {"db", "dbm", "dbv", "dbfs"}
-TIME_UNITS = {"s", "ms", "us", "μs", "ns"}
+TIME_UNITS = set(_SCALES["delay"])
 _UNITS = {unit for scales in _SCALES.values() for unit in scales} | _DECIBELS | TIME_UNITS
 _NO_UNIT = re.compile(r"|na|n/a|none|1|-|a\.? ?u\.?|arb.*|adc.*|dac.*|counts?|norm.*|rel.*|fs")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]\s*$|/\s*([^/]*)$")
@@ -122,7 +127,7 @@ def to_base_unit(values: NDArray[Any], role: str, unit: str | None) -> NDArray[A
     if key in scales:
         with np.errstate(over="ignore", invalid="ignore"):
             return values if scales[key] == 1 else values * scales[key]
-    if role in ("frequency", "phase", "duration"):
+    if role in ("frequency", "artificial_detuning", "delay", "phase", "duration"):
         raise QuditError(
             f"The unit of the {role}, {unit!r}, is not one of {', '.join(scales)}. "
             f"Name it with --unit {role}=UNIT."

@@ -123,14 +123,16 @@ def from_dataset(dataset: xr.Dataset, options: ReadOptions) -> Sweep:
     if options.axes is not None:
         labels = dict(zip(dims, options.axes, strict=False))
         roles |= {labels[f.name]: f for f in found if labels.get(f.name) in SWEPT}
-        return layout.from_array(signal, fields.swept_values(roles, options), options)
+        sweep = layout.from_array(signal, fields.swept_values(roles, options), options)
+        return fields.marked(sweep, roles)
     swept = {
         role: xr.Variable(variables[roles[role]].dims, values)
         if role not in options.values
         else _along(role, values, dict(zip(dims, signal.shape, strict=True)))
         for role, values in fields.swept_values(roles, options).items()
     }
-    return _arrange(_joined(xr.Variable(dims, signal), dataset), swept, options)
+    sweep = _arrange(_joined(xr.Variable(dims, signal), dataset), swept, options)
+    return fields.marked(sweep, roles)
 
 
 def _one_qubit(dataset: xr.Dataset, options: ReadOptions) -> xr.Dataset:

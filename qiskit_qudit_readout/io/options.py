@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..exceptions import QuditError
 from . import limits
 
-SWEPT = ("amplitude", "frequency", "duration", "state")
+SWEPT = ("amplitude", "frequency", "duration", "delay", "artificial_detuning", "state")
 SIGNAL = ("iq", "i", "q", "magnitude", "phase", "signal")
 ROLES = (*SIGNAL, *SWEPT, "shot", "qubit")
 

@@ -1,15 +1,17 @@
 """IQ data with its swept values: the form in which readers and analyses meet."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from qiskit_experiments.framework import ExperimentData
 
 from .._arrays import BoolArray, ComplexArray, FloatArray
 from ..exceptions import QuditError
+
+SignalKind = Literal["iq", "magnitude", "probability", "real"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +21,8 @@ class Sweep:
     Attributes:
         iq: For each point, its shots as a complex vector. An averaged point has one entry.
         coordinates: For each swept quantity, its value at every point: ``frequency`` (Hz),
-            ``amplitude``, ``duration`` (samples), ``state`` (the prepared level) and so on.
+            ``amplitude``, ``duration`` (samples), ``delay`` (seconds), ``artificial_detuning``
+            (Hz), ``state`` (the prepared level) and so on.
         metadata: What the experiment says of itself, such as its ``transition``.
     """
 
@@ -71,6 +74,25 @@ class Sweep:
     def averaged(self) -> bool:
         """Whether every point is one value, not single shots."""
         return max(map(len, self.iq)) == 1
+
+    @property
+    def signal_kind(self) -> SignalKind:
+        """What was recorded. For all but ``"iq"``, it is the real part of :attr:`iq`.
+
+        ``"magnitude"`` is the absolute value of the signal, on a linear scale. ``"probability"``
+        is the share of shots read as excited. ``"real"`` is one value of which the file says no
+        more, such as a rotated quadrature. The kind is kept in ``metadata["signal_kind"]``.
+        """
+        kind: SignalKind = self.metadata.get("signal_kind", "iq")
+        if kind not in get_args(SignalKind):
+            raise QuditError(f"signal_kind must be one of {get_args(SignalKind)}, not {kind!r}.")
+        return kind
+
+    def holding(self, kind: SignalKind) -> Self:
+        """The same points, marked as this :attr:`signal_kind`."""
+        if kind == self.signal_kind:
+            return self
+        return replace(self, metadata={**self.metadata, "signal_kind": kind})
 
     def values(self, name: str) -> FloatArray:
         """The coordinate ``name`` or, for data from elsewhere in Qiskit, its ``xval``."""
