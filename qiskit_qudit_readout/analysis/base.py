@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData, Options
 
+from ..calibrations.measurement import Conditions, store_measurement
 from ..io.sweep import Sweep
 
 
@@ -19,6 +20,7 @@ class Findings:
         results: Values by name, the main one first; a ``ufloat`` where there is an error bar.
         units: The unit of each result that has one.
         updates: Parameters of the experiment's gate (or of ``measure``) to write to the table.
+            A key may also be a pair ``(gate, parameter)``, with ``None`` for the qudit itself.
         problem: Why the fit cannot be trusted, and what to try. Then nothing is written.
         notes: What else the user should know, one sentence each.
         figure: Draws the figure. It is called only if a figure is wanted.
@@ -26,7 +28,7 @@ class Findings:
 
     results: Mapping[str, Any]
     units: Mapping[str, str] = field(default_factory=dict)
-    updates: Mapping[str, Any] = field(default_factory=dict)
+    updates: Mapping[Any, Any] = field(default_factory=dict)
     problem: str | None = None
     notes: tuple[str, ...] = ()
     figure: Callable[[], Figure] | None = None
@@ -59,7 +61,11 @@ class QuditAnalysis(BaseAnalysis):
         """Fit the data, and change nothing."""
 
     def store(self, findings: Findings, metadata: Mapping[str, Any], exp_id: str) -> bool:
-        """Write good findings for the qubit and gate in ``metadata``; say whether any were."""
+        """Write good findings to the table, and say whether any were written.
+
+        They go to the qubit and gate that ``metadata`` names, together with the pulse that it says
+        was played, and are dated as the data is. So old data never outranks a newer value.
+        """
         table = self.options.calibrations
         if (
             table is None
@@ -68,9 +74,8 @@ class QuditAnalysis(BaseAnalysis):
             or findings.problem
         ):
             return False
-        qubit, gate = metadata["physical_qubits"][0], metadata["gate"]
-        table.update(qubit, gate, findings.updates, group=self.options.group, exp_id=exp_id)
-        return bool(findings.updates)
+        conditions, group = Conditions.from_metadata(metadata), self.options.group
+        return store_measurement(table, findings.updates, conditions, group=group, exp_id=exp_id)
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         findings = self.analyze(Sweep.from_experiment_data(experiment_data))

@@ -1,22 +1,32 @@
 """The store under the calibration table: rows that only accumulate, safe across threads."""
 
+import logging
 import math
 import operator
 import threading
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from uncertainties import UFloat
-
 from ..exceptions import QuditError
 from . import storage
-from .rows import Key, Row, Source
+from .rows import Key, Row, Source, measured_row
+
+_LOG = logging.getLogger(__name__)
 
 Qubits = int | Sequence[int] | None
+
+# Two computers' clocks may differ by this much without anything being wrong.
+_CLOCK_SLACK = timedelta(minutes=1)
+_DATED_AHEAD = (
+    "A row of %s on qubit %s (%s) is dated %s, which is in the future. It was marked invalid, so "
+    "that the new value counts. Check the clock and the time zone that it was written with."
+)
 
 
 class ParameterHistory:
@@ -54,8 +64,15 @@ class ParameterHistory:
         exp_id: str | None = None,
     ) -> None:
         """Add a row. Without ``qubits``, it is the default for qubits that have no value."""
-        when = date_time or datetime.now(UTC)
-        self._append([Row(param, _qubit(qubits), schedule, value, when, valid, group, exp_id)])
+        now = datetime.now(UTC)
+        row = Row(param, _qubit(qubits), schedule, value, date_time or now, valid, group, exp_id)
+        if row.date_time > now + _CLOCK_SLACK:
+            warnings.warn(
+                f"date_time={row.date_time} is in the future; check its time zone. The next value "
+                f"of this {param} will mark the row invalid.",
+                stacklevel=2,
+            )
+        self.add_rows([row])
 
     def update(
         self,
@@ -69,16 +86,44 @@ class ParameterHistory:
     ) -> None:
         """Add several parameters of one gate, all or none. A ``ufloat`` keeps its error bar."""
         now = datetime.now(UTC)
-        rows = []
-        for name, value in values.items():
-            std = None
-            if isinstance(value, UFloat):
-                value, std = value.nominal_value, float(value.std_dev)
-                std = std if math.isfinite(std) else None
-            rows.append(
-                Row(name, _qubit(qubit), schedule, value, now, True, group, exp_id, source, std)
-            )
-        self._append(rows)
+        self.add_rows(
+            measured_row(name, _qubit(qubit), schedule, value, now, group, exp_id, source)
+            for name, value in values.items()
+        )
+
+    def add_rows(self, rows: Iterable[Row]) -> None:
+        """Add rows, all or none. Each withdraws any rival that a wrong clock has dated ahead.
+
+        :meta private:
+        """
+        rows, now = list(rows), datetime.now(UTC)
+        with self._lock:
+            for row in rows:
+                if row.valid and row.source != "estimate" and row.date_time <= now:
+                    ahead = [
+                        old
+                        for old in self.history(*row.key)
+                        if old.valid and old.group == row.group and old.date_time > now
+                    ]
+                    if ahead:
+                        _LOG.warning(_DATED_AHEAD, *row.key, ahead[-1].date_time)
+                        self._withdraw(ahead)
+            self._append(rows)
+
+    def locked(self) -> AbstractContextManager[Any]:
+        """Keep other threads out while the table is read and then written.
+
+        :meta private:
+        """
+        return self._lock
+
+    def history(self, param: str, qubit: int | None, schedule: str | None) -> list[Row]:
+        """Every row of one parameter, valid or not and in any group, as they were added.
+
+        :meta private:
+        """
+        with self._lock:
+            return [self._rows[place] for place in self._places.get((param, qubit, schedule), ())]
 
     def get_parameter_value(
         self,
@@ -110,12 +155,7 @@ class ParameterHistory:
         cutoff_date: datetime | None = None,
     ) -> Row | None:
         """The row whose value :meth:`get_parameter_value` gives, or ``None``."""
-        with self._lock:
-            rows = [
-                self._rows[place]
-                for owner in (_qubit(qubits), None)
-                for place in self._places.get((param, owner, schedule), ())
-            ]
+        rows = self.history(param, _qubit(qubits), schedule) + self.history(param, None, schedule)
         cutoff = cutoff_date.astimezone(UTC) if cutoff_date else None
         return _newest(
             row
@@ -133,7 +173,13 @@ class ParameterHistory:
             row = self.find(param, qubits, schedule, group=group)
             if row is None:
                 raise QuditError(f"{schedule} on qubit {qubits} has no valid {param} to withdraw.")
-            self._rows[self._rows.index(row)] = replace(row, valid=False)
+            if row.qubit != _qubit(qubits):
+                raise QuditError(
+                    f"Qubit {_qubit(qubits)} has no {param} of its own, and uses the default for "
+                    "all qubits. Give it a value with add_parameter_value, or withdraw the "
+                    "default from every qubit with qubits=None."
+                )
+            self._withdraw([row])
 
     def parameters_table(
         self,
@@ -198,6 +244,12 @@ class ParameterHistory:
             for row in rows:
                 self._places.setdefault(row.key, []).append(len(self._rows))
                 self._rows.append(row)
+
+    def _withdraw(self, rows: Iterable[Row]) -> None:
+        with self._lock:
+            for row in rows:
+                place = next(place for place in self._places[row.key] if self._rows[place] is row)
+                self._rows[place] = replace(row, valid=False)
 
     def __json_encode__(self) -> dict[str, Any]:
         return storage.encode(self.dt, self.rows)

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Literal, Self, get_args
 
 import numpy as np
+from uncertainties import UFloat
 
 from ..exceptions import QuditError
 
@@ -108,6 +109,23 @@ class Row:
             return int(array)
         array.flags.writeable = False
         return array if array.ndim else array.item()
+
+
+def measured_row(
+    parameter: str,
+    qubit: int | None,
+    schedule: str | None,
+    value: Any,
+    time: datetime,
+    group: str = "default",
+    exp_id: str | None = None,
+    source: Source = "measured",
+) -> Row:
+    """A row for a plain value, or for a ``ufloat``, whose error bar it keeps."""
+    std = None
+    if isinstance(value, UFloat):
+        value, std = value.nominal_value, float(value.std_dev)
+    return Row(parameter, qubit, schedule, value, time, True, group, exp_id, source, std)
 
 
 _FIELD_TYPES: dict[str, tuple[type, ...]] = {

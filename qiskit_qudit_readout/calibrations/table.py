@@ -11,10 +11,11 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from qiskit.providers import BackendV2
 
-from ..circuit.gates import gate_name, levels_of, transitions
+from ..circuit.gates import gate_name, levels_of, transition_of, transitions
 from ..circuit.limits import Limits
-from ..circuit.pulses import Drive, Tone
+from ..circuit.pulses import Drive, Tone, gaussian
 from ..exceptions import QuditError
+from ..physics.drive import linewidth
 from ..physics.transmon import Transmon
 from .estimates import cached_transmon, estimate_amplitude, estimate_duration
 from .history import ParameterHistory
@@ -23,6 +24,8 @@ from .rows import Row
 
 _MAX_ESTIMATED_LEVELS = 8
 _PULSE = ("frequency", "amplitude", "duration", "sigma")
+# A qubit has moved if its lines shift by this share of a linewidth, which costs a gate 0.5%.
+_MOVED = 0.1
 
 
 class QuditCalibrations(ParameterHistory):
@@ -78,6 +81,9 @@ class QuditCalibrations(ParameterHistory):
     ) -> None:
         """Enter what a lab knows of its qubit, and estimate the other gates from it.
 
+        If the table has the qubit already and the new spectrum is another, as after a change of
+        flux, what is known of its gates is marked invalid, and they are estimated afresh.
+
         Args:
             qubit: Its index on the backend.
             frequency: The 0-1 frequency in Hz.
@@ -114,9 +120,18 @@ class QuditCalibrations(ParameterHistory):
         # Built aside, so that a refused value leaves this table as it was.
         draft = type(self)(self.dt)
         draft._add_known(qubit, {name: v for name, v in known.items() if v is not None})
-        draft.transmon(qubit)
-        self._append(draft.rows)
-        self.estimate_gates(qubit, max_amplitude=max_amplitude)
+        given = draft.rows
+        draft.estimate_gates(qubit, max_amplitude=max_amplitude)
+        with self.locked():
+            if self._has_moved(qubit, draft):
+                self._withdraw(
+                    row
+                    for row in self.rows
+                    if row.valid and row.qubit == qubit and transition_of(row.schedule or "")
+                    if row.source == "measured" or row.parameter in _PULSE[:2]
+                )
+            self.add_rows(given)
+            self.estimate_gates(qubit, max_amplitude=max_amplitude)
 
     def estimate_gates(
         self,
@@ -242,6 +257,26 @@ class QuditCalibrations(ParameterHistory):
                 "add_qudit or add_parameter_value; estimate_gates fills in the higher gates."
             )
         return row.value
+
+    def _has_moved(self, qubit: int, new: "QuditCalibrations") -> bool:
+        """Whether ``new`` gives a spectrum that was neither given last time nor measured since."""
+        keys = [("frequency", qubit, "x01"), ("anharmonicity", qubit, None)]
+        entered = [[r.value for r in self.history(*key) if r.source == "given"] for key in keys]
+        if not self.find(*keys[0]) or all(
+            values[-1:] == [new.get_parameter_value(*key)]
+            for key, values in zip(keys, entered, strict=True)
+        ):
+            return False
+        try:
+            before, after = self.transmon(qubit), new.transmon(qubit)
+        except QuditError:
+            return True
+        x01 = new.drive(qubit, "x01")
+        shift = max(
+            abs(after.transition_frequency(*line) - before.transition_frequency(*line))
+            for line in ((0, 1), (1, 2))
+        )
+        return shift > _MOVED * linewidth(gaussian(x01.duration, x01.sigma)[0], 1, self.dt)
 
     def _add_known(self, qubit: int, known: dict[str, float]) -> None:
         if "duration" in known:

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
+from datetime import UTC, datetime
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -219,7 +220,8 @@ class QuditExperiment(IQExperiment):
         return placed
 
     def _metadata(self) -> dict[str, Any]:
-        return super()._metadata() | {"dt": self._calibrations.dt}
+        now = datetime.now(UTC).isoformat()
+        return super()._metadata() | {"dt": self._calibrations.dt, "time": now}
 
 
 def require_backend(backend: Backend, qubits: Sequence[int], table: QuditCalibrations) -> None:

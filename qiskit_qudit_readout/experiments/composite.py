@@ -1,7 +1,9 @@
 """Batch and parallel experiments that ask for IQ data without being told to."""
 
+import warnings
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
+from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.providers import Backend
@@ -41,12 +43,33 @@ class _IQComposite(IQExperiment, CompositeExperiment):
         )
         # The children share a job, so it takes as many shots as any of them asks for.
         shots = max(child.run_options.get("shots") or 0 for child in experiments)
+        self._run_options.update_options(**_agreed_options(experiments))
         self._run_options.shots = shots or self._run_options.shots
 
     def _finalize(self) -> None:
         # run() works on a copy, so the caller's own experiments keep their options.
         self.set_run_options(**self.run_options)
         super()._finalize()  # type: ignore[no-untyped-call]
+
+
+def _agreed_options(experiments: Sequence[BaseExperiment]) -> dict[str, Any]:
+    """The run options that the children have set, with a warning of any on which they differ."""
+    defaults = dict(IQExperiment._default_run_options().items())
+    own = [
+        dict(child.run_options.items()) for child in experiments if isinstance(child, IQExperiment)
+    ]
+    agreed = {}
+    for name in sorted({name for options in own for name in options} - {"shots"}):
+        values = [options[name] for options in own if name in options]
+        if all(value == values[0] for value in values):
+            agreed[name] = values[0]
+        else:
+            warnings.warn(
+                f"The experiments share a job but differ in the run option {name}, so it is left "
+                f"at {defaults.get(name, 'the default of the backend')}. Set it on the composite.",
+                stacklevel=3,
+            )
+    return agreed
 
 
 class QuditBatch(_IQComposite, BatchExperiment):

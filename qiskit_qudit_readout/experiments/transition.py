@@ -8,12 +8,15 @@ from qiskit.providers import Backend
 from qiskit_experiments.framework import Options
 
 from ..analysis.base import QuditAnalysis
+from ..calibrations.measurement import SHAPE
 from ..calibrations.table import QuditCalibrations
 from ..circuit.gates import as_transition, gate_name
 from ..circuit.pulses import Drive, gaussian
 from ..exceptions import QuditError
 from ..physics.drive import linewidth
 from .base import QuditExperiment
+
+_PLAYED = ("frequency", "amplitude", *SHAPE)
 
 
 class TransitionExperiment(QuditExperiment):
@@ -60,7 +63,8 @@ class TransitionExperiment(QuditExperiment):
         """Default experiment options.
 
         Experiment Options:
-            pulse (dict[str, float]): A ``frequency`` or ``amplitude`` to use for the table's.
+            pulse (dict[str, float]): A ``frequency``, ``amplitude``, ``duration`` or ``sigma`` to
+                use in place of the table's.
             return_to_ground (bool): Whether to undo the preparation before the readout.
         """
         options = super()._default_experiment_options()
@@ -105,4 +109,10 @@ class TransitionExperiment(QuditExperiment):
         return self._sequences(([*up, *steps, *down], tone, labels) for steps, labels in points)
 
     def _metadata(self) -> dict[str, Any]:
-        return super()._metadata() | {"gate": self.gate, "transition": list(self._transition)}
+        table, given = self._calibrations, self.experiment_options.pulse
+        rows = {name: table.lookup(name, self._qubit, self.gate, self._group) for name in _PLAYED}
+        return super()._metadata() | {
+            "gate": self.gate,
+            "transition": list(self._transition),
+            "pulse": {name: row.value for name, row in rows.items() if row} | given,
+        }

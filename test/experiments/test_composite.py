@@ -83,3 +83,14 @@ def test_nested_composites_and_their_data_survive_json(table, backend):
     assert list(results.name).count("pi_amplitude") == 2
     line = results[results.name == "frequency"].value.iloc[0]
     assert line.n == pytest.approx(5.114e9, abs=0.5e6)
+
+
+def test_a_composite_takes_the_run_options_on_which_its_children_agree(table):
+    first, second = (qr.QuditRabi([qubit], table) for qubit in (0, 1))
+    for child in (first, second):
+        child.set_run_options(rep_delay=1e-3, meas_return="avg")
+    options = qr.QuditBatch([qr.QuditParallel([first, second])]).run_options
+    assert (options.rep_delay, options.meas_return) == (1e-3, "avg")
+    second.set_run_options(meas_return="single")
+    with pytest.warns(UserWarning, match="differ in the run option meas_return"):
+        assert qr.QuditBatch([first, second]).run_options.meas_return == "single"
