@@ -31,6 +31,7 @@ from .experiments.amplification import (
     QuditFineAmplitude as QuditFineAmplitude,
     QuditFineDetuning as QuditFineDetuning,
 )
+from .experiments.base import QuditExperiment as QuditExperiment
 from .experiments.composite import QuditBatch as QuditBatch, QuditParallel as QuditParallel
 from .experiments.decay import QuditDecay as QuditDecay
 from .experiments.populations import QuditPopulations as QuditPopulations
@@ -52,6 +53,7 @@ from .inference.planning import ReadoutPlan as ReadoutPlan, plan_readout as plan
 from .inference.populations import estimate_populations as estimate_populations
 from .inference.posterior import Posterior as Posterior
 from .io.load import load_data as load_data
+from .io.sweep import Sweep as Sweep
 from .physics.resonator import Resonator as Resonator
 from .physics.transmon import Transmon as Transmon
 from .workflow.calibrate import calibrate as calibrate

@@ -24,6 +24,7 @@ class Findings:
         problem: Why the fit cannot be trusted, and what to try. Then nothing is written.
         notes: What else the user should know, one sentence each.
         figure: Draws the figure. It is called only if a figure is wanted.
+        curves: The fitted curves of a curve analysis, from which it makes its artifacts.
     """
 
     results: Mapping[str, Any]
@@ -32,6 +33,7 @@ class Findings:
     problem: str | None = None
     notes: tuple[str, ...] = ()
     figure: Callable[[], Figure] | None = None
+    curves: Any = None
 
     @property
     def quality(self) -> str:
@@ -80,12 +82,20 @@ class QuditAnalysis(BaseAnalysis):
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         findings = self.analyze(Sweep.from_experiment_data(experiment_data))
         self.store(findings, experiment_data.metadata, experiment_data.experiment_id)
+        # A composite sets _generate_figures on its children.
+        wanted = getattr(self, "_generate_figures", "always")
+        drawn = wanted == "always" or (wanted == "selective" and findings.problem is not None)
+        figures = [findings.figure()] if findings.figure and self.options.plot and drawn else []
+        return self._entries(findings, experiment_data), figures
+
+    def _entries(self, findings: Findings, experiment_data: ExperimentData) -> list[Any]:
+        """The findings as the framework's results."""
         shared = {
             "gate": experiment_data.metadata.get("gate"),
             "problem": findings.problem,
             "notes": " ".join(findings.notes) or None,
         }
-        results = [
+        return [
             AnalysisResultData(
                 name,
                 value,
@@ -94,9 +104,3 @@ class QuditAnalysis(BaseAnalysis):
             )
             for name, value in findings.results.items()
         ]
-        # A composite sets _generate_figures on its children.
-        wanted = getattr(self, "_generate_figures", "always")
-        drawn = wanted == "always" or (wanted == "selective" and findings.problem is not None)
-        return results, [
-            findings.figure()
-        ] if findings.figure and self.options.plot and drawn else []

@@ -84,7 +84,7 @@ class RoutesAnalysis(QuditAnalysis):
 
 def _missing(clouds: Clouds, iq: ComplexArray, level: int) -> Any:
     """The population outside ``level``."""
-    posterior = clouds.populations(iq)
+    posterior = clouds.populations(iq, correct_decay=False)
     return ufloat(1 - posterior.mode[level], posterior.std[level])
 
 

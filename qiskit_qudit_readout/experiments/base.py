@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -78,6 +78,18 @@ class QuditExperiment(IQExperiment):
         backend: Any backend whose ``Target`` lists ``qudit_drive`` and ``readout_tone``.
         auto_update: Whether a good fit is written to the table.
         group: The group of the table to read and write.
+
+    Example:
+        A subclass writes ``circuits``, most easily with :meth:`prepare` and :meth:`sequence`.
+
+        >>> import qiskit_qudit_readout as qr
+        >>> class Levels(qr.QuditExperiment):
+        ...     def circuits(self):
+        ...         return [self.sequence(self.prepare(level), state=level) for level in (0, 1)]
+        >>> cals = qr.QuditCalibrations(dt=0.5e-9)
+        >>> cals.add_qudit(0, 5e9, -300e6, 0.2, 72, 7e9, 0.3, 1600)
+        >>> [c.metadata for c in Levels([0], cals, qr.ReadoutSweepAnalysis()).circuits()]
+        [{'state': 0}, {'state': 1}]
     """
 
     def __init__(
@@ -108,15 +120,32 @@ class QuditExperiment(IQExperiment):
 
         Experiment Options:
             avoid_gates (list[str]): Gates that must not be used to prepare a level.
+            pulses (dict[str, dict[str, float]]): For any gate that prepares a level, a
+                ``frequency`` or ``amplitude`` to use in place of the table's.
+            probe_frequency (float): A readout frequency to use in place of the table's.
         """
         options = super()._default_experiment_options()
-        options.avoid_gates = []
+        options.update_options(avoid_gates=[], pulses={}, probe_frequency=None)
         return options
 
     @property
     def calibrations(self) -> QuditCalibrations:
         """The table."""
         return self._calibrations
+
+    def prepare(self, level: int) -> list[Drive]:
+        """Return the table's pulses that take the ground state to ``level``, in order."""
+        return self._prepare(level, self.experiment_type)
+
+    def sequence(self, pulses: Sequence[Drive | int], **swept: float) -> QuantumCircuit:
+        """Return a circuit that plays ``pulses`` and then measures with the table's tone.
+
+        Args:
+            pulses: Pulses, and waits as whole numbers of samples.
+            **swept: The values that label this circuit, which become the coordinates of the
+                :class:`.Sweep` that the analysis is given.
+        """
+        return self._sequences([(pulses, self._tone(), swept)])[0]
 
     def checked_circuits(self) -> list[QuantumCircuit]:
         """The circuits, once it is sure that the backend can play every pulse in them."""
@@ -164,10 +193,15 @@ class QuditExperiment(IQExperiment):
                 "%s prepares level %d of qubit %d with %s, of which there is only an estimate."
             )
             _LOG.warning(message, needed_by, level, qubit, " and ".join(estimated))
-        return [table.drive(qubit, gate, group=group) for gate in route]
+        return [self._drive(gate) for gate in route]
+
+    def _drive(self, gate: str) -> Drive:
+        given = self.experiment_options.pulses.get(gate)
+        return self._calibrations.drive(self._qubit, gate, group=self._group, given=given)
 
     def _tone(self) -> Tone:
-        return self._calibrations.tone(self._qubit, group=self._group)
+        tone = self._calibrations.tone(self._qubit, group=self._group)
+        return replace(tone, frequency=self.experiment_options.probe_frequency or tone.frequency)
 
     def _sequences(
         self, points: Iterable[tuple[Sequence[Drive | int], Tone, Mapping[str, Any]]]
@@ -220,8 +254,15 @@ class QuditExperiment(IQExperiment):
         return placed
 
     def _metadata(self) -> dict[str, Any]:
-        now = datetime.now(UTC).isoformat()
-        return super()._metadata() | {"dt": self._calibrations.dt, "time": now}
+        options = self.run_options
+        return super()._metadata() | {
+            "gate": None,
+            "dt": self._calibrations.dt,
+            "time": datetime.now(UTC).isoformat(),
+            # Stock analyses choose their data processor by these two.
+            "meas_level": int(options.meas_level),
+            "meas_return": MeasReturnType(options.meas_return).value,
+        }
 
 
 def require_backend(backend: Backend, qubits: Sequence[int], table: QuditCalibrations) -> None:

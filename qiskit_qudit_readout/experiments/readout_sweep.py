@@ -40,6 +40,7 @@ class _ReadoutSweep(LevelsExperiment):
         return super()._metadata() | {
             "gate": "measure",
             "default_frequency": self._tone().frequency,
+            "preparations": [[[p.lower, p.upper] for p in way] for way in self._preparations()],
         }
 
 
