@@ -4,12 +4,14 @@ import argparse
 import re
 import sys
 import warnings
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..analysis.base import QuditAnalysis
+    from ..io.sweep import Sweep
 
 # For each kind: the analysis, and what a sweep without a name is of.
 _KINDS = {
@@ -17,16 +19,18 @@ _KINDS = {
     "rabi": ("RabiAnalysis", "amplitude"),
     "spectroscopy": ("SpectroscopyAnalysis", "frequency"),
     "resonator": ("ResonatorAnalysis", "frequency"),
+    "ramsey": ("RamseyAnalysis", "delay"),
+    "t1": ("DecayAnalysis", "delay"),
 }
 _LINES = ("strongest", "narrowest", "widest", "lowest", "highest")
-_HERTZ = {"ghz": "e9", "mhz": "e6", "khz": "e3", "hz": ""}
+_POWERS = {"ghz": 9, "mhz": 6, "khz": 3, "hz": 0, "s": 0, "ms": -3, "us": -6, "μs": -6, "ns": -9}
 _MOST_VALUES = 1_000_000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the arguments."""
     parser.add_argument("kind", choices=_KINDS, help="what was measured")
-    parser.add_argument("file", type=Path, help="NumPy, CSV or text, HDF5, netCDF or Qiskit JSON")
+    parser.add_argument("file", type=Path, help="a data file, or the folder of a lab's run")
     parser.add_argument("--json", action="store_true", help="print the results as one JSON object")
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="write the figure, the results and a report here"
@@ -37,13 +41,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--levels", type=int, metavar="N", help="the shots are N equal blocks, of states 0, 1, ...")
     add("--qubit", help="which qubit to read, such as 13 or q13")
     add("--axes", metavar="ROLES", help="the role of each axis, such as shot,state,iq")
+    add("--sheet", help="which sheet of a workbook to read, by name or number")
     add("--job-input", type=Path, metavar="FILE", help="the input file of the Qiskit job")
     add("--decimal", choices=".,", metavar="MARK", help="the decimal mark, . or ,")
     for flag, metavar, text in [
         ("--column", "ROLE=NAME", "the column, by name or number, for a role such as i, q, state"),
         ("--unit", "ROLE=UNIT", "such as frequency=GHz, phase=deg or magnitude=dB"),
         ("--values", "ROLE=VALUES", "the sweep, such as amplitude=-1:1:201 or state=g,e,f"),
-        ("--select", "ROLE=VALUE", "keep one slice, such as amplitude=0.02"),
+        ("--select", "NAME=VALUE", "keep one slice, such as amplitude=0.02 or flux=0.1"),
     ]:
         add(flag, action="append", default=[], metavar=metavar, help=text)
 
@@ -64,7 +69,11 @@ def run(arguments: argparse.Namespace) -> int:
     # Held back until the analysis is done, so that a refusal stays one line.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        findings = analysis.analyze(load_sweep(arguments.file, **_read_options(arguments)))
+        sweep = load_sweep(arguments.file, **_read_options(arguments))
+        _require_no_other_sweep(sweep, arguments.kind)
+        findings = analysis.analyze(sweep)
+        if remark := sweep.metadata.get("remark"):
+            findings = replace(findings, notes=(*findings.notes, str(remark)))
         outcome = output.Outcome(arguments.kind, arguments.file, findings, _one_line_each(caught))
         if arguments.out is not None:
             outcome.save(arguments.out)
@@ -77,6 +86,19 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.out is not None:
             print(f"Report: {arguments.out / output.REPORT}")
     return 0 if findings.problem is None else 1
+
+
+def _require_no_other_sweep(sweep: "Sweep", kind: str) -> None:
+    """Refuse a sweep of the delay that an analysis of another kind would average over."""
+    delays = list(sweep.coordinates.get("delay", ()))
+    if _KINDS[kind][1] == "delay" or len(set(delays)) < 2:
+        return
+    others = [values for name, values in sweep.coordinates.items() if name != "delay"]
+    if others and len(set(zip(*others, strict=True))) < len(delays):
+        raise ValueError(
+            f"The file also sweeps the delay, which a {kind} analysis would average over. "
+            f"Keep one with --select delay={delays[0]:g}, or analyse it as ramsey or t1."
+        )
 
 
 def _one_line_each(caught: list[warnings.WarningMessage]) -> list[str]:
@@ -109,12 +131,13 @@ def _read_options(arguments: argparse.Namespace) -> dict[str, Any]:
         "values": {role: _values(role, text) for role, text in values.items()},
         "units": _pairs("--unit", arguments.unit),
         "select": {
-            role: text if role == "state" else _number(text)
+            role: _selected(role, text)
             for role, text in _pairs("--select", arguments.select).items()
         },
         "job_input": arguments.job_input,
         "decimal": arguments.decimal,
-        "swept": swept,
+        "kind": arguments.kind,
+        "sheet": arguments.sheet,
     }
 
 
@@ -140,8 +163,21 @@ def _values(role: str, text: str) -> Any:
 
 
 def _number(text: str) -> float:
-    """A number, which may end in a unit of frequency."""
+    """A number, which may end in a unit of frequency or of time."""
+    ending = rf"\s*({'|'.join(_POWERS)})$"
     try:
-        return float(re.sub(r"\s*([gmk]?hz)$", lambda unit: _HERTZ[unit[1]], text.strip().lower()))
+        return float(re.sub(ending, lambda unit: f"e{_POWERS[unit[1]]}", text.strip().casefold()))
     except ValueError:
-        raise ValueError(f"{text!r} is not a number, such as 0.5, 5.1e9 or 5.1GHz.") from None
+        raise ValueError(f"{text!r} is not a number, such as 0.5, 5.1e9, 5.1GHz or 20us.") from None
+
+
+def _selected(name: str, text: str) -> float | str:
+    """A number for a swept quantity. A state, or a column of the user's own, may hold words."""
+    from ..io.options import SWEPT
+
+    try:
+        return text if name == "state" else _number(text)
+    except ValueError:
+        if name in SWEPT:
+            raise
+        return text

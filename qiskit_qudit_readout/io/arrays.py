@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..exceptions import QuditError
-from . import fields, layout, names
+from . import fields, layout, names, signals, unused
 from .fields import Field
 from .options import SIGNAL, SWEPT, ReadOptions
+from .roles import assign_roles, of_one_qubit
 from .sweep import Sweep
 
 
@@ -21,13 +22,19 @@ def from_arrays(arrays: Mapping[str, NDArray[Any]], options: ReadOptions) -> Swe
 
 def from_fields(found: Sequence[Field], options: ReadOptions) -> Sweep:
     """A sweep from the columns of a table, or from arrays that share their axes."""
-    found = fields.of_one_qubit(found, options)
+    found = unused.selected(of_one_qubit(found, options), options)
+    options = replace(options, select={})
     if states := _by_state(found, options):
         return _join_states(found, states, options)
-    roles = fields.assign_roles(found, options)
-    signal = fields.signal_of(roles, options)
+    return from_roles(assign_roles(found, options), found, options)
+
+
+def from_roles(roles: Mapping[str, Field], found: Sequence[Field], options: ReadOptions) -> Sweep:
+    """A sweep from the fields that have a role. ``found`` also holds those that have none."""
+    signal = signals.signal_of(roles, options)
     if signal is None:
-        signal = fields.numbers(only_signal(found, roles), "iq", options)
+        roles = {**roles, "iq": only_signal(found, roles)}
+        signal = fields.numbers(roles["iq"], "iq", options)
     swept = fields.swept_values(roles, options)
     if "qubit" in roles:
         labels = roles["qubit"].values
@@ -41,7 +48,33 @@ def from_fields(found: Sequence[Field], options: ReadOptions) -> Sweep:
             signal = np.compress(keep, signal, axis=signal.shape.index(labels.size))
         elif not keep.all() and "qubit" not in (options.axes or ()):
             raise QuditError("It is not clear which axis holds the qubits. Name it with --axes.")
-    return fields.marked(layout.from_array(signal, swept, options), roles)
+    sweep = layout.from_array(signal, swept, options, _labelled_axes(roles, found, options))
+    if options.axes is None:
+        unused.require_only_shots(sweep, found, roles, swept)
+    return signals.marked(sweep, roles)
+
+
+def _labelled_axes(
+    roles: Mapping[str, Field], found: Sequence[Field], options: ReadOptions
+) -> dict[int, str]:
+    """The role of each axis of the signal that the file has labelled."""
+    if options.axes is not None:
+        return {}
+    signal = next(roles[role] for role in SIGNAL if role in roles)
+    known = {}
+    for place, name in enumerate(signal.axes):
+        if name is None or signal.values.shape[place] == 1:
+            continue
+        counter = Field(name, np.arange(signal.values.shape[place]))
+        scale = next((field for field in found if field.name == name), counter)
+        role = next((role for role, field in roles.items() if field is scale), scale.role)
+        if role in (*SWEPT, "iq") or (role == "shot" and scale in roles.values()):
+            known[place] = role
+        elif role == "shot" and unused.counts_shots(scale):
+            known[place] = "shot"
+        elif role != "qubit":
+            raise unused.second_sweep(scale)
+    return known
 
 
 def qubit_mask(labels: NDArray[Any], options: ReadOptions) -> NDArray[np.bool_]:
@@ -60,7 +93,7 @@ def only_signal(found: Sequence[Field], roles: Mapping[str, Field]) -> Field:
         or roles.keys() & {"i", "q"}
         or (rest[0].values.ndim == 1 and rest[0].values.dtype.kind != "c")
     ):
-        raise fields.no_signal(found)
+        raise signals.no_signal(found)
     return rest[0]
 
 
@@ -87,8 +120,9 @@ def _join_states(
     shared = [
         field
         for field in found
-        if names.role_of(field.name) in (*SWEPT, "qubit") and field not in owned
+        if field.role not in SIGNAL and field not in owned and names.state_in(field.name) is None
     ]
+    shared += [f for f in found if f.role in (*SWEPT, "qubit") and f not in owned]
     shared += [fields.named(found, name) for name in options.columns.values()]
     if options.levels is None and not any(names.names_state(field.name) for field in owned):
         fields.warn(f"The numbers in {fields.listing(f.name for f in owned)} are read as states.")

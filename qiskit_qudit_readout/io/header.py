@@ -1,5 +1,6 @@
 """Find a text table's separator and header, below whatever stands above them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import mode
@@ -43,6 +44,8 @@ def trimmed(cells: Sequence[str]) -> list[str]:
 
 def find_header(head: Sequence[str]) -> Header:
     """The header of a table that starts with these lines."""
+    # A spreadsheet puts a comment in quotes if it has a comma in it.
+    head = [line.strip('" ') if re.match('"#[# ][^"]*"$', line) else line for line in head]
     plain = {n: line for n, line in enumerate(head) if line.strip() and not COMMENT.match(line)}
     sample = list(plain.values())[-20:]
     separator = max(
@@ -67,6 +70,7 @@ def find_header(head: Sequence[str]) -> Header:
     for n, line in enumerate(head[:first]):
         if comment := COMMENT.match(line):
             ways = [trimmed(split_cells(line[comment.end() :], s)) for s in (separator, " ", ",")]
+            ways.append(trimmed(re.split(r" - |\t|;", line[comment.end() :])))
             if ways := [way for way in ways if len(way) == width and _score(way)]:
                 candidates[n] = ways[0]
     scores = {n: (_score(cells), n in rows, n) for n, cells in candidates.items()}

@@ -43,14 +43,19 @@ def _from_blocks(iq: NDArray[Any], levels: int | None) -> Sweep:
     if levels is None:
         raise QuditError(
             f"Nothing says what its {len(iq)} IQ values belong to. For equal blocks of shots of "
-            "states 0, 1, ... give --levels; for a sweep, give --values or --column."
+            "states 0, 1, ... give --levels, and add --axes shot,state if the states come in "
+            "turn. For a sweep, give --values or --column."
         )
-    if len(iq) % levels:
+    _require_equal_counts(len(iq), levels)
+    return Sweep(tuple(iq.reshape(levels, -1)), {"state": np.arange(levels, dtype=float)})
+
+
+def _require_equal_counts(shots: int, levels: int) -> None:
+    if shots % levels:
         raise QuditError(
-            f"Its {len(iq)} shots do not divide into {levels} equal blocks. "
+            f"Its {shots} shots do not divide into {levels} equal blocks. "
             "Check --levels, or add the state of each shot."
         )
-    return Sweep(tuple(iq.reshape(levels, -1)), {"state": np.arange(levels, dtype=float)})
 
 
 def from_axes(
@@ -111,43 +116,66 @@ def join_quadratures(signal: NDArray[Any], axis: int) -> NDArray[Any]:
 
 
 def from_array(
-    signal: NDArray[Any], swept: Mapping[str, FloatArray], options: ReadOptions
+    signal: NDArray[Any],
+    swept: Mapping[str, FloatArray],
+    options: ReadOptions,
+    labelled: Mapping[int, str] | None = None,
 ) -> Sweep:
-    """A sweep from an array whose axes have no names, unless the user gives them."""
+    """A sweep from an array whose axes have no roles, but for the user's and the ``labelled``."""
     if signal.size < 2:
         raise QuditError(f"The signal holds no data: its shape is {signal.shape}.")
     limits.require_at_most(signal.ndim, limits.AXES, "axes")
     paired = not np.iscomplexobj(signal) and signal.ndim > 1 and signal.shape[-1] == 2
     if options.axes is not None:
+        if options.levels and signal.ndim == 1 + paired and set(options.axes) >= {"shot", "state"}:
+            signal = _unflattened(signal, options.axes, options.levels)
         implied = ["iq"] if paired and len(options.axes) == signal.ndim - 1 else []
         return from_axes(signal, [*options.axes, *implied], swept, options)
-    if paired:
-        signal = join_quadratures(signal, -1)
+    labels = [(labelled or {}).get(place) for place in range(signal.ndim)]
+    if "iq" in labels or (paired and labels[-1] is None):
+        place = labels.index("iq") if "iq" in labels else -1
+        signal = join_quadratures(signal, place)
+        del labels[place]
     varying = {role: values for role, values in swept.items() if values.size != 1}
     if varying and all(values.shape == signal.shape for values in varying.values()):
         rows = {
             role: np.broadcast_to(values.ravel(), signal.size) for role, values in swept.items()
         }
         return from_rows(signal.ravel(), rows)
-    if not np.iscomplexobj(signal) and not (varying and signal.ndim == 1):
+    # A real signal has no axis for I and Q if its swept values account for every axis of two.
+    spare = signal.shape.count(2) - [values.size for values in varying.values()].count(2)
+    if not np.iscomplexobj(signal) and not (varying and spare <= 0):
         raise QuditError(
             f"The signal is real, with shape {signal.shape}. It should be complex, or have a last "
             "axis of two for I and Q. Otherwise name its axes, as in --axes iq,state,shot."
         )
+    labels = [label for label, size in zip(labels, signal.shape, strict=True) if size > 1]
     signal = signal.squeeze()
-    axes = _infer_axes(signal.shape, varying, options)
+    axes = _infer_axes(signal.shape, varying, options, labels)
     if "state" in swept.keys() - varying.keys():  # one state, so no axis of them
         axes = ["shot" if role == "state" else role for role in axes]
     return from_axes(signal, axes, swept, options)
 
 
+def _unflattened(signal: NDArray[Any], axes: Sequence[str], levels: int) -> NDArray[Any]:
+    """A flat list of shots with an axis for the states, which may come in turn or in blocks."""
+    _require_equal_counts(len(signal), levels)
+    shape = (-1, levels) if list(axes).index("shot") < list(axes).index("state") else (levels, -1)
+    return signal.reshape(*shape, *signal.shape[1:])
+
+
 def _infer_axes(
-    shape: tuple[int, ...], swept: Mapping[str, FloatArray], options: ReadOptions
+    shape: tuple[int, ...],
+    swept: Mapping[str, FloatArray],
+    options: ReadOptions,
+    labels: Sequence[str | None],
 ) -> list[str]:
     fits = [
         places
         for places in permutations(range(len(shape)), len(swept))
         if all(shape[p] == values.size for p, values in zip(places, swept.values(), strict=True))
+        and all(labels[p] in (None, role) for p, role in zip(places, swept, strict=True))
+        and all(labels[p] == role for p, role in zip(places, swept, strict=True) if role in labels)
     ]
     lengths = [values.size for role, values in swept.items() if role != "state"]
     documented = tuple(range(len(swept)))
@@ -165,8 +193,13 @@ def _infer_axes(
     for place, role in zip(fits[0], swept, strict=True):
         axes[place] = role
     free = [place for place in range(len(shape)) if place not in fits[0]]
-    if "state" not in swept and (state := _state_axis(shape, free, swept, options)) is not None:
-        axes[state] = "state"
+    if "state" not in swept:
+        if "state" in labels:
+            axes[labels.index("state")] = "state"
+        elif "shot" in labels:
+            axes = ["state" if p in free and labels[p] is None else a for p, a in enumerate(axes)]
+        elif (state := _state_axis(shape, free, swept, options)) is not None:
+            axes[state] = "state"
     return axes
 
 

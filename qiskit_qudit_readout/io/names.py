@@ -16,39 +16,46 @@ _WORDS = {
     "xval": "xval xvals",
     "i": "i re real inphase",
     "q": "q im imag imaginary quadrature",
-    "phase": "phase phases angle arg",
-    "magnitude": "magnitude magnitudes mag magn abs",
+    "phase": "phase phases angle arg ang",
+    "magnitude": "magnitude magnitudes mag magn abs logmag linmag msr",
     "artificial_detuning": "artificial",
     "frequency": "frequency frequencies freq freqs detuning detunings",
     "amplitude": "amplitude amplitudes amp amps ampl",
-    "delay": "delay delays wait waits tau idle",
+    "delay": "delay delays wait waits tau taus idle",
     "duration": "duration durations",
-    "iq": "iq reim s21 s11 memory",
-    "signal": "signal population probability",
+    "iq": "iq reim memory",
+    "signal": "signal population populations probability probabilities prob",
     "state": "state states level levels label labels prepared prep",
-    "shot": "shot shots loop loops rep reps repetition repetitions index idx sample samples",
+    "shot": "shot shots loop loops rep reps repetition repetitions repeat repeats iteration "
+    "iterations index idx sample samples runs",
     "qubit": "qubit qubits qudit qudits",
 }
 # A column that describes another, such as "i_std", has no role of its own.
-_DERIVED = {"std", "err", "error", "stderr", "sigma", "var", "fit"}
-_OUTCOMES = {"measured", "assigned", "predicted", "classified", "detected", "outcome"}
+_DERIVED = {"std", "err", "error", "errors", "stderr", "sigma", "var", "fit"}
+OUTCOMES = {"measured", "assigned", "predicted", "classified", "detected", "outcome"}
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
-_VOLTS = {f"{prefix}v": scale for prefix, scale in _PREFIXES.items()}
+_VOLTS = {f"{prefix}v": scale for prefix, scale in _PREFIXES.items()} | {"volt": 1.0}
 # Nobody sweeps a transmon in millihertz, so "mhz" is MHz in any case.
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "rad/s": 0.5 / np.pi}
+_HERTZ |= {"hertz": 1.0, "kilohertz": 1e3, "megahertz": 1e6, "gigahertz": 1e9}
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
+_SECONDS |= {"sec": 1.0, "second": 1.0, "seconds": 1.0, "microsecond": 1e-6, "nanosecond": 1e-9}
 _SCALES = {
     "frequency": _HERTZ,
     "artificial_detuning": _HERTZ,
-    "delay": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9},
+    "delay": _SECONDS,
     "phase": dict.fromkeys(["rad", "radian", "radians"], 1.0)
     | dict.fromkeys(["deg", "degree", "degrees", "°"], np.pi / 180),
     "amplitude": _VOLTS | {"%": 0.01},
     "duration": {"dt": 1.0, "samples": 1.0},
 }
-_DECIBELS = {"db", "dbm", "dbv", "dbfs"}
-TIME_UNITS = set(_SCALES["delay"])
+_DECIBELS = {"db", "dbm", "dbv", "dbfs", "decibel"}
+TIME_UNITS = set(_SECONDS)
 _UNITS = {unit for scales in _SCALES.values() for unit in scales} | _DECIBELS | TIME_UNITS
-_NO_UNIT = re.compile(r"|na|n/a|none|1|-|a\.? ?u\.?|arb.*|adc.*|dac.*|counts?|norm.*|rel.*|fs")
+_NO_UNIT = re.compile(
+    r"|na|n/a|none|1|-|#|a\.? ?u\.?|arb.*|adc.*|dac.*|counts?|norm.*|rel.*|fs|units?|dimensionless"
+)
+_S_PARAMETER = re.compile(r"s[1-4][1-4]")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]\s*$|/\s*([^/]*)$")
 _QUBIT = re.compile(r"(?:qubit|qudit|qb|(?<!fre)(?<!i)q)[ _]?(\d{1,6})(?!\d)")
 _LETTERS = {"g": 0, "e": 1, "f": 2, "h": 3, "ground": 0, "excited": 1}
@@ -62,8 +69,24 @@ def fold(text: object) -> str:
 def _words(name: str) -> list[str]:
     name = re.sub(r"(?i)in[ _-]?phase", "inphase", name)
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", name)
+    name = re.sub(r"(?i)(?<![a-z])(re|im|mag|db)(?=s[1-4][1-4])", r"\1 ", name)  # "ReS21"
     name = re.sub(r"(?<=[a-z]{3})(?<!fre)q\d+$", "", fold(name))  # "ro_amplitudesq13"
-    return re.findall(r"s[12]1|[^\W\d_]+|\d+|[%°]", name)
+    return re.findall(r"s[1-4][1-4](?!\d)|[^\W\d_]+|\d+|[%°]", name)
+
+
+def has_word(name: str, *words: str) -> bool:
+    """Whether one of these words stands in the name."""
+    return bool(set(words).intersection(_words(name)))
+
+
+def s_parameter(name: str) -> str | None:
+    """The scattering parameter that a name speaks of, such as ``"s21"``."""
+    return next(filter(_S_PARAMETER.fullmatch, _words(name)), None)
+
+
+def without_qubit(name: str) -> str:
+    """The folded name, less a qubit at its end."""
+    return re.sub(r"(?<=[a-z]{2})(?<!fre)[ _]?q\d+$", "", fold(name))
 
 
 def role_of(name: str) -> str | None:
@@ -76,9 +99,15 @@ def role_of(name: str) -> str | None:
     if {"i", "q"} <= set(words) or {"re", "im"} <= set(words):
         return "iq"
     role = next((role for role, known in _WORDS.items() if set(known.split()) & set(words)), None)
+    if s_parameter(name) and role in (None, "amplitude"):
+        role = "magnitude" if role else "iq"
     if role == "iq" and ("|" in name or unit_of(name) in _DECIBELS):
         return "magnitude"
-    if role == "state" and _OUTCOMES.intersection(words):
+    if role == "iq" and unit_of(name) in _SCALES["phase"]:
+        return "phase"
+    if role is None and "power" in words and unit_of(name) in _DECIBELS:
+        return "amplitude"
+    if role == "state" and OUTCOMES.intersection(words):
         return None
     if role is None and unit_of(name) in _SCALES["frequency"] and words[:1] == ["f"]:
         return "frequency"
@@ -105,9 +134,14 @@ def unit_of(name: str) -> str | None:
         return "rad/s"
     if match := _BRACKETS.search(name):
         inside = (match[1] or match[2] or "").strip().removeprefix("in ")
-        if inside not in ("i", "q", "iq", "s21", "s11"):  # "abs(S21)"
+        if inside not in ("i", "q", "iq") and not _S_PARAMETER.fullmatch(inside):  # "abs(S21)"
             return inside
     return next((word for word in reversed(_words(name)) if word in _UNITS), None)
+
+
+def is_angle(unit: str | None) -> bool:
+    """Whether this is a unit of phase."""
+    return fold(unit) in _SCALES["phase"]
 
 
 def stated(unit: str | None) -> bool:

@@ -18,15 +18,16 @@ from numpy.typing import NDArray
 from .._arrays import IntArray
 from .._files import replacing
 from ..exceptions import QuditError
-from . import fields, limits, names
-from .arrays import from_arrays
+from . import fields, limits, names, unused
+from .arrays import from_arrays, from_fields
+from .labs import qibocal
 from .options import ReadOptions
 from .sweep import Sweep
 
 FORMAT_VERSION = 1
 _AXES = {"amplitude": "amplitude", "frequency": "frequency_hz", "state": "state"}
 _BAD_HEADER = (ValueError, SyntaxError, TypeError, RecursionError, tokenize.TokenError)
-_BAD_ZIP = (
+BAD_ZIP = (
     zipfile.BadZipFile,
     zlib.error,
     lzma.LZMAError,
@@ -107,12 +108,7 @@ def read_npy(path: Path, options: ReadOptions) -> Sweep:
         array = read_array(stream, path.stat().st_size)
     if array is None:
         raise _pickled("It")
-    if array.dtype.names:
-        return from_arrays({name: array[name] for name in array.dtype.names}, options)
-    if options.columns and array.ndim == 2:
-        limits.require_at_most(array.shape[1], limits.FIELDS, "columns")
-        return from_arrays({f"column {n}": v for n, v in enumerate(array.T, start=1)}, options)
-    return from_arrays({"iq": array}, options)
+    return from_fields(fields.columns_of("iq", array, options), options)
 
 
 def read_npz(path: Path, options: ReadOptions) -> Sweep:
@@ -124,7 +120,15 @@ def read_npz(path: Path, options: ReadOptions) -> Sweep:
             f"It has format version {str(version)[:20]}, and this release reads version "
             f"{FORMAT_VERSION}. Upgrade qiskit-qudit-readout."
         )
-    return _restore(arrays) if "point_order" in arrays else from_arrays(arrays, options)
+    if "point_order" in arrays:
+        for name in unused.selections(options):
+            raise QuditError(f"It has no {name} to select by.")
+        return _restore(arrays)
+    if qibocal.wrote(arrays):
+        return qibocal.read(arrays, path, options)
+    if len(arrays) == 1:
+        return from_fields(fields.columns_of(*arrays.popitem(), options), options)
+    return from_arrays(arrays, options)
 
 
 def _unzip(path: Path) -> dict[str, NDArray[Any]]:
@@ -138,15 +142,12 @@ def _unzip(path: Path) -> dict[str, NDArray[Any]]:
             for member in members:
                 with archive.open(member) as stream:
                     arrays[member.filename[:-4]] = read_array(stream, member.file_size)
-    except _BAD_ZIP as error:
+    except BAD_ZIP as error:
         raise QuditError(
             f"This .npz file is cut short or damaged ({error}). Copy it again."
         ) from error
     if not arrays:
-        raise QuditError(
-            "It is a zip archive with no NumPy arrays in it. "
-            "Unpack it or, if it is a spreadsheet, save it as CSV."
-        )
+        raise QuditError("It is a zip archive with no NumPy arrays in it. Unpack it.")
     kept = {name: array for name, array in arrays.items() if array is not None}
     for name in sorted(arrays.keys() - kept.keys()):
         if names.role_of(name) or not kept:

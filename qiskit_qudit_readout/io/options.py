@@ -12,6 +12,15 @@ from . import limits
 SWEPT = ("amplitude", "frequency", "duration", "delay", "artificial_detuning", "state")
 SIGNAL = ("iq", "i", "q", "magnitude", "phase", "signal")
 ROLES = (*SIGNAL, *SWEPT, "shot", "qubit")
+# Each kind of measurement, and what its sweep is of.
+KINDS = {
+    "readout": "state",
+    "rabi": "amplitude",
+    "spectroscopy": "frequency",
+    "resonator": "frequency",
+    "ramsey": "delay",
+    "t1": "delay",
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,8 @@ class ReadOptions:
     job_input: Any = None
     decimal: str | None = None
     swept: str | None = None
+    kind: str | None = None
+    sheet: str | int | None = None
 
     def __post_init__(self) -> None:
         if self.levels is not None and not 2 <= self.levels <= limits.LEVELS:
@@ -38,7 +49,7 @@ class ReadOptions:
             ("columns", self.columns, ROLES),
             ("axes", self.axes or (), (*SWEPT, "shot", "qubit", "iq")),
             ("values", self.values, SWEPT),
-            ("select", self.select, SWEPT),
+            ("kind", [self.kind] if self.kind else [], KINDS),
             ("units", self.units, (*SIGNAL, *SWEPT)),
             ("swept", [self.swept] if self.swept else [], SWEPT),
         ]:

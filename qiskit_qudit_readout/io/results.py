@@ -5,10 +5,8 @@ JSON is read as plain data. Qiskit's decoders would import whatever class a file
 
 import base64
 import io
-import json
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,42 +16,19 @@ from numpy.typing import NDArray
 from qiskit.primitives import PrimitiveResult, PubResult
 from qiskit.result import Result
 
-from .._text import decode_text
 from ..exceptions import QuditError
-from . import fields, layout, limits, qobj
+from . import fields, layout, limits, qobj, unused
 from .arrays import from_arrays
+from .documents import load_json, parse_json, well_formed
 from .npz import read_array
 from .options import SIGNAL, ReadOptions
+from .roles import assign_roles
 from .sweep import Sweep
 
 # The shots of one circuit as (shot, slot), and its metadata.
 _Point = tuple[NDArray[Any], Mapping[str, Any]]
 
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _COUNTS = "It holds counts, not IQ values. Run the job with meas_level=1 (kerneled)."
-
-
-def parse_json(text: str) -> Any:
-    """The document, if it is whole and not nested beyond the limit."""
-    brackets = np.frombuffer(text.encode().translate(None, _NOT_BRACKETS), dtype=np.uint8)
-    depth = np.cumsum(np.where(np.isin(brackets, list(b"[{")), 1, -1), dtype=np.int32)
-    limits.require_at_most(int(depth.max(initial=0)), limits.NESTING, "levels of nesting")
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise QuditError(f"This JSON is cut short or damaged ({error}). Save it again.") from error
-
-
-@contextmanager
-def _well_formed(what: str) -> Iterator[None]:
-    """Report a document of the wrong shape in one place, instead of at every step into it."""
-    try:
-        yield
-    except QuditError:
-        raise
-    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, zlib.error) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:80]
-        raise QuditError(f"It is not laid out as {what} is ({cause}).") from error
 
 
 def read_json(text: str, path: Path, options: ReadOptions) -> Sweep:
@@ -78,7 +53,7 @@ def read_json(text: str, path: Path, options: ReadOptions) -> Sweep:
         options = replace(options, job_input=beside)
     if "results" in keys or "__type__" in keys:
         return from_result(document, options)
-    with _well_formed("a Qiskit result or a table"):
+    with well_formed("a Qiskit result or a table"):
         if isinstance(document, list):
             document = {key: [row[key] for row in document] for key in dict(document[0])}
         arrays = {key: np.array(value) for key, value in document.items()}
@@ -87,17 +62,19 @@ def read_json(text: str, path: Path, options: ReadOptions) -> Sweep:
 
 def from_result(result: Any, options: ReadOptions) -> Sweep:
     """A sweep with one point for each circuit, or for each set of a Sampler's parameter values."""
-    with _well_formed("a Qiskit result"):
+    for name in unused.selections(options):
+        raise QuditError(f"It has no {name} to select by.")
+    with well_formed("a Qiskit result"):
         points = list(_points(result))
         found = qobj.labels_in([metadata for _, metadata in points]) if points else []
     if not points:
         raise QuditError("It holds no circuits. See whether the job failed.")
     limits.require_at_most(len(points), limits.POINTS, "sweep points")
-    roles = fields.assign_roles(found, options)
+    roles = assign_roles(found, options)
     swept = fields.swept_values({r: f for r, f in roles.items() if r not in SIGNAL}, options)
     slots = {f"q{slot}": slot for slot in range(min(memory.shape[1] for memory, _ in points))}
     if options.job_input is not None:
-        with _well_formed("a job's input"):
+        with well_formed("a job's input"):
             job = _job(options.job_input, result, len(points))
             slots = {q: s for q, s in qobj.measured_qubits(job).items() if s < len(slots)} or slots
             if not any(np.ptp(values) for values in swept.values()):
@@ -124,8 +101,7 @@ def _for_each_point(swept: Mapping[str, Any], count: int, options: ReadOptions) 
 
 def _job(source: Any, result: Any, count: int) -> Mapping[str, Any]:
     if not isinstance(source, Mapping):
-        limits.require_at_most(Path(source).stat().st_size, limits.TEXT_BYTES, "bytes of job input")
-        source = parse_json(decode_text(Path(source).read_bytes()))
+        source = load_json(Path(source))
     ours = result.get("qobj_id") if isinstance(result, Mapping) else None
     if len(source["experiments"]) != count or (ours and source.get("qobj_id", ours) != ours):
         raise QuditError("The job input is that of another job: its id or its length differs.")

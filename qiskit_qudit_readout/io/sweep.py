@@ -12,6 +12,7 @@ from .._arrays import BoolArray, ComplexArray, FloatArray
 from ..exceptions import QuditError
 
 SignalKind = Literal["iq", "magnitude", "probability", "real"]
+_X_AXES = ("amplitude", "frequency", "delay")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,12 @@ class Sweep:
         data = ExperimentData()
         data.metadata.update(self.metadata)
         data.experiment_type = str(self.metadata.get("experiment_type", "LoadedData"))
+        meas_return = "avg" if self.averaged else "single"
+        data.metadata.update(meas_level=1, meas_return=meas_return)
+        coordinates = dict(self.coordinates)
+        varying = [name for name in _X_AXES if np.ptp(coordinates.get(name, 0))]
+        if len(varying) == 1:  # what a stock CurveAnalysis fits against
+            coordinates.setdefault("xval", coordinates[varying[0]])
         points: list[Any] = []
         for index, shots in enumerate(self.iq):
             memory = np.ascontiguousarray(shots, dtype=complex).view(float).reshape(-1, 1, 2)
@@ -62,9 +69,9 @@ class Sweep:
                 {
                     "memory": memory[0] if self.averaged else memory,
                     "meas_level": 1,
-                    "meas_return": "avg" if self.averaged else "single",
+                    "meas_return": meas_return,
                     "shots": len(shots),
-                    "metadata": {name: float(v[index]) for name, v in self.coordinates.items()},
+                    "metadata": {name: float(v[index]) for name, v in coordinates.items()},
                 }
             )
         data.add_data(points)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice, zip_longest
 from typing import Any
 
@@ -12,15 +13,18 @@ from .._text import COMMENT, lines_of, split_cells
 from ..exceptions import QuditError
 from . import fields, names
 from .arrays import from_fields
-from .cells import Notation
+from .cells import Notation, is_number
 from .fields import Field
 from .header import Header, find_header, trimmed
+from .labs import analyser
 from .options import SIGNAL, SWEPT, ReadOptions
 from .sweep import Sweep
+from .unnamed import from_unnamed
 
 _HEAD_LINES = 1000
 _CHUNK_ROWS = 500
 _CELL_LINES = 20
+_LONGEST_LABEL = 40
 _NO_NUMBER = re.compile(r"\n(?![-+.\d])")
 _OPEN_QUOTE = re.compile(r'(?:^|[\s,;|])"[^"]*$')
 _REMARK = re.compile(r"\s#\s.*")
@@ -30,11 +34,14 @@ _Row = tuple[int, list[str]]
 
 def read_table(text: str, options: ReadOptions) -> Sweep:
     """Read a table with one IQ value a row, or one for each state."""
-    header = find_header([line.rstrip("\n") for line in islice(lines_of(text), _HEAD_LINES)])
+    head = [line.rstrip("\n") for line in islice(lines_of(text), _HEAD_LINES)]
+    header = find_header(head)
+    header = replace(header, names=analyser.titles(head, header))
     body = islice(enumerate(lines_of(text), start=1), header.start, None)
     sample = [cells for _, cells in islice(_rows(body, header), 100)]
-    titles = list(header.names) or _default_names(sample, header.width, options)
-    roles = _roles(titles, options)
+    titles = list(header.names) or [f"column {n}" for n in range(1, header.width + 1)]
+    unnamed = not options.columns and (not header.names or analyser.is_vague(titles))
+    roles = _default_roles(sample, header.width, options) if unnamed else _roles(titles, options)
     numeric = [n for n, role in enumerate(roles) if role in (*SIGNAL, *SWEPT, "xval")]
     if options.decimal:
         notation = Notation(options.decimal, certain=True)
@@ -46,10 +53,9 @@ def read_table(text: str, options: ReadOptions) -> Sweep:
             column.extend(cells[place :: header.width], lines)
     units = [unit for _, unit in zip_longest(titles, header.units[: len(titles)])]
     found = [Field(c.title, c.values(), unit) for c, unit in zip(columns, units, strict=True)]
-    sweep = from_fields(found, options)
-    for column in columns:
-        column.warn_if_pooled()
-    return sweep
+    if unnamed:
+        return from_unnamed(found, roles[0] == "state", options)
+    return from_fields(analyser.one_trace(found, options), options)
 
 
 def _chunks(text: str, header: Header) -> Iterator[tuple[Sequence[int], list[str]]]:
@@ -88,7 +94,9 @@ def _rows(lines: Iterator[tuple[int, str]], header: Header) -> Iterator[_Row]:
     separator, width, titles = header.separator, header.width, list(header.names)
     for number, line in lines:
         if not line[0].isdigit() and (
-            COMMENT.match(line) or trimmed(split_cells(line, separator)) in ([], titles)
+            COMMENT.match(line)
+            or analyser.MARKER.match(line)
+            or trimmed(split_cells(line, separator)) in ([], titles)
         ):
             continue
         if '"' in line and _OPEN_QUOTE.search(line) and line.count('"') % 2:
@@ -117,21 +125,19 @@ def _wrong_width(line: int, cells: int, header: Header) -> QuditError:
     )
 
 
-def _default_names(sample: Sequence[list[str]], width: int, options: ReadOptions) -> list[str]:
-    """Names for the columns of a table that has no header."""
-    if not options.columns:
-        swept = options.swept
-        if all(names.level_of(row[0]) is not None for row in sample) and swept in (None, "state"):
-            swept = "state"
-        usual = {1: ["iq"], 2: ["i", "q"], 3: [swept, "i", "q"] if swept else []}.get(width)
-        if not usual:
-            raise QuditError(
-                f"Its {width} columns have no header. Add one, or name them by number, "
-                "as in --column amplitude=1 --column i=2 --column q=3."
-            )
-        fields.warn(f"It has no header, so its columns are read as {fields.listing(usual)}.")
-        return usual
-    return [f"column {number}" for number in range(1, width + 1)]
+def _default_roles(
+    sample: Sequence[list[str]], width: int, options: ReadOptions
+) -> Sequence[str | None]:
+    """How the columns are parsed where no header says what they hold."""
+    if width > 3:
+        raise QuditError(
+            f"Its {width} columns have no header. Add one, or name them by number, "
+            "as in --column amplitude=1 --column i=2 --column q=3."
+        )
+    labels = all(names.level_of(row[0]) is not None for row in sample)
+    if width == 3 and labels and options.swept in (None, "state"):
+        return ["state", "i", "q"]
+    return ["iq"] if width == 1 else ["xval", "i", "q"][-width:]
 
 
 def _roles(titles: Sequence[str], options: ReadOptions) -> list[str | None]:
@@ -151,13 +157,10 @@ class _Column:
     def __init__(self, title: str, role: str | None, notation: Notation) -> None:
         self.title, self._role, self._notation = title, role, notation
         self._parts: list[NDArray[Any]] = []
-        self._distinct: set[str] = set()
-        self._count = 0
 
     def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
-        self._count += len(cells)
         if self._role == "qubit":
-            self._parts.append(np.array([cell.strip()[:40] for cell in cells]))
+            self._parts.append(_texts(cells))
         elif self._role == "state":
             levels = {cell: names.level_of(cell) for cell in set(cells)}
             read = [levels[cell] for cell in cells]
@@ -168,8 +171,9 @@ class _Column:
             self._parts.append(np.array(read))
         elif self._role in (*SIGNAL, *SWEPT, "xval"):
             self._parts.append(self._numbers(cells, lines))
-        elif len(self._distinct) <= _HEAD_LINES:
-            self._distinct.update(cells)
+        else:  # It may turn out to be a time, or a second sweep.
+            values = self._notation.column(cells) if is_number(cells[0]) else 0
+            self._parts.append(_texts(cells) if isinstance(values, int) else values.real)
 
     def _numbers(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[Any]:
         values = self._notation.column(cells)
@@ -189,9 +193,10 @@ class _Column:
         )
 
     def values(self) -> NDArray[Any]:
+        if any(part.dtype.kind == "U" for part in self._parts):
+            return np.concatenate([part.astype(str) for part in self._parts])
         return np.concatenate(self._parts) if self._parts else np.empty(0)
 
-    def warn_if_pooled(self) -> None:
-        """A column of a few repeated values looks like a second sweep."""
-        if self._role is None and 1 < len(self._distinct) <= min(self._count // 2, _HEAD_LINES):
-            fields.warn(f"Column {self.title[:40]!r} is not used, so its values are pooled.")
+
+def _texts(cells: Sequence[str]) -> NDArray[Any]:
+    return np.array([cell.strip()[:_LONGEST_LABEL] for cell in cells])

@@ -1,0 +1,57 @@
+"""Read up to three columns from their numbers alone, where no header says what they hold."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..exceptions import QuditError
+from . import fields, signals
+from .arrays import from_roles
+from .fields import Field
+from .labs import analyser
+from .options import ReadOptions
+from .sweep import Sweep
+
+# Measured values fall in order by chance once in 20,000 times for this many rows.
+_FEWEST_ORDERED = 8
+
+
+def from_unnamed(found: Sequence[Field], labelled: bool, options: ReadOptions) -> Sweep:
+    """A sweep from such columns. ``labelled`` says that the first of three holds states."""
+    first, swept = found[0], options.swept
+    if swept in (None, "state"):
+        swept = "frequency" if analyser.frequency_unit(first.values) else None
+    roles: dict[str, Field] = {}
+    if labelled:
+        roles["state"] = first
+    elif len(found) == 3 or (len(found) == 2 and _is_sweep(first) and not options.values):
+        if swept is None:
+            raise QuditError(
+                f"Its {len(found)} columns have no header. Add one, or name them by number, "
+                "as in --column amplitude=1 --column i=2 --column q=3."
+            )
+        unit = first.stated_unit or (swept == "frequency" and analyser.frequency_unit(first.values))
+        roles[swept] = replace(first, unit=options.units.get(swept) or unit or None)
+    measured = found[len(roles) :]
+    if len(measured) == 2 and options.units.keys() & {"magnitude", "phase"}:
+        roles |= {"magnitude": measured[0], "phase": measured[1]}
+    elif len(measured) == 2:
+        roles |= signals.pair_roles(*measured, resonator="frequency" in roles)
+    elif not roles:
+        roles["iq"] = first
+    else:
+        roles["magnitude" if "frequency" in roles else "signal"] = measured[0]
+    fields.warn(
+        f"It has no header that names its columns, so they are read as {signals.describe(roles)}. "
+        "Say otherwise with --column and --unit."
+    )
+    return from_roles(roles, [], options)
+
+
+def _is_sweep(field: Field) -> bool:
+    """Whether the column only rises or only falls, as measured values do not."""
+    values = field.values.real
+    if len(values) < _FEWEST_ORDERED or not np.isfinite(values).all():
+        return False
+    return bool((values[1:] > values[:-1]).all() or (values[1:] < values[:-1]).all())
