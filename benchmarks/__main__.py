@@ -12,7 +12,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
 if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
-MODULES = ("dynamics", "dynamics_backend", "clouds")
+MODULES = ("dynamics", "dynamics_backend", "clouds", "circuits")
 
 
 def main() -> int:

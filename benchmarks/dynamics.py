@@ -21,7 +21,7 @@ TRANSMON = Transmon.from_spectrum(frequency=5.283628e9, anharmonicity=-339.234e6
 LEVELS, DURATION, DT, STRENGTH = 7, 320, 2e-9 / 9, 140e6
 T1, T2 = 100e-6, 50e-6
 ELEMENTS = TRANSMON.charge_matrix_elements(LEVELS)
-# Times are in samples, and rates in radians a sample.
+# Times are in samples, and rates in radians per sample.
 COUPLING = np.pi * DT * STRENGTH * (np.diag(ELEMENTS, 1) + np.diag(ELEMENTS, -1))
 QUTIP_OPTIONS = {"method": "vern7", "atol": 1e-5, "rtol": 1e-4, "nsteps": 10**6}
 
@@ -58,21 +58,22 @@ def _ours(**decay):
     return lambda sweep: backend.final_populations(sweep.circuits)[:, 0]
 
 
-def _qutip(sweep, jumps=()):
+def _qutip(sweep, collapse=()):
     # A spline runs in compiled code, where a Python function would be called at every step.
     times = np.linspace(0, DURATION, 81)
     envelope = qutip.coefficient(_envelope(times, sweep.sigma), tlist=times)
     free, start = qutip.Qobj(np.diag(sweep.detunings)), qutip.basis(LEVELS, 0)
-    solve = partial(qutip.mesolve, c_ops=list(jumps)) if jumps else qutip.sesolve
+    solve = partial(qutip.mesolve, c_ops=list(collapse)) if collapse else qutip.sesolve
     populations = []
     for amplitude in sweep.amplitudes:
         hamiltonian = [free.to("dia"), [qutip.Qobj(amplitude * COUPLING).to("dia"), envelope]]
         state = solve(hamiltonian, start, [0, DURATION], options=QUTIP_OPTIONS).final_state
-        populations.append(state.diag().real if jumps else np.abs(state.full()[:, 0]) ** 2)
+        populations.append(state.diag().real if collapse else np.abs(state.full()[:, 0]) ** 2)
     return np.array(populations)
 
 
-def _jumps():
+def jumps():
+    """The collapse operators of decay and dephasing, per sample."""
     down = [
         (DT / T1) ** 0.5 * element * qutip.projection(LEVELS, level, level + 1)
         for level, element in enumerate(ELEMENTS)
@@ -114,6 +115,6 @@ def comparisons() -> Iterator[Comparison]:
         "QuTiP mesolve",
         50,
         ours=_ours(t1=T1, t2=T2),
-        theirs=partial(_qutip, jumps=_jumps()),
+        theirs=partial(_qutip, collapse=jumps()),
     )
     yield row(work, "dynamiqs, compiled", 3, ours=_ours(), theirs=_dynamiqs())

@@ -22,9 +22,9 @@ from .backends.check import check_backend as check_backend
 from .backends.simulator.backend import TransmonSimulator as TransmonSimulator
 from .backends.simulator.qudit import SimulatedQudit as SimulatedQudit
 from .calibrations.table import QuditCalibrations as QuditCalibrations
-from .calibrations.transpiler import ApplyQuditCalibrations as ApplyQuditCalibrations
-from .circuit.gates import qudit_x as qudit_x
+from .circuit.gates import qudit_unitary as qudit_unitary, qudit_x as qudit_x, qudit_z as qudit_z
 from .circuit.pulses import qudit_drive as qudit_drive, readout_tone as readout_tone
+from .compiler.transpiler import ApplyQuditCalibrations as ApplyQuditCalibrations
 from .exceptions import QuditError as QuditError
 from .experiments.adaptive import measure_adaptively as measure_adaptively
 from .experiments.amplification import (
@@ -32,6 +32,7 @@ from .experiments.amplification import (
     QuditFineDetuning as QuditFineDetuning,
 )
 from .experiments.base import QuditExperiment as QuditExperiment
+from .experiments.benchmarking import QuditRB as QuditRB
 from .experiments.composite import QuditBatch as QuditBatch, QuditParallel as QuditParallel
 from .experiments.decay import QuditDecay as QuditDecay
 from .experiments.populations import QuditPopulations as QuditPopulations
@@ -46,6 +47,10 @@ from .experiments.routes import PreparationRoutes as PreparationRoutes
 from .experiments.spectroscopy import (
     QuditSpectroscopy as QuditSpectroscopy,
     TwoPhotonSpectroscopy as TwoPhotonSpectroscopy,
+)
+from .experiments.tomography import (
+    QuditProcessTomography as QuditProcessTomography,
+    QuditStateTomography as QuditStateTomography,
 )
 from .inference.assignment import assignment_matrix as assignment_matrix
 from .inference.clouds import Clouds as Clouds, fit_clouds as fit_clouds

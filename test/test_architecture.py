@@ -12,7 +12,7 @@ import qiskit_qudit_readout as package
 ROOT = Path(package.__file__).parent
 LAYERS = [
     *("cli", "workflow", "experiments", "analysis", "backends", "io", "visualization"),
-    *("calibrations", "circuit", "fitting", "inference", "physics"),
+    *("compiler", "calibrations", "circuit", "fitting", "inference", "physics"),
 ]
 OUTSIDE_ALLOWED = {
     "physics": {"numpy", "scipy"},

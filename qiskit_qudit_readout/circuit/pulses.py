@@ -5,6 +5,7 @@ They are plain ``Gate`` objects, known by name and parameters, because QPY keeps
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -32,25 +33,47 @@ def qudit_drive(
     """A lifted Gaussian pulse with a DRAG quadrature, on one qubit.
 
     Args:
-        lower: With ``upper``, only names the line, for hardware that needs one channel a tone.
-        upper: See ``lower``.
-        frequency: The carrier in Hz, a photon. Its phase runs from the start of the circuit.
+        lower: The lower level. The two levels only name the line, for hardware that needs one
+            channel per tone.
+        upper: The upper level.
+        frequency: The carrier in Hz, per photon. Its phase runs from the start of the circuit.
         amplitude: The peak, where 1 is full scale.
         duration: The length in samples.
         sigma: The Gaussian's standard deviation in samples.
         beta: The weight, in samples, of the envelope's derivative in the other quadrature.
         phase: The phase of the envelope in radians.
+
+    Returns:
+        The instruction, which a backend plays as it is.
+
+    Examples:
+        >>> pulse = qudit_drive(0, 1, frequency=5.28e9, amplitude=0.18, duration=160, sigma=40)
+        >>> pulse.name, len(pulse.params)
+        ('qudit_drive', 8)
     """
     return Gate(DRIVE, 1, [lower, upper, frequency, amplitude, duration, sigma, beta, phase])
 
 
 def readout_tone(frequency: Value, amplitude: Value, duration: Value) -> Gate:
-    """The tone (Hz, fraction of full scale, samples) for the qubit's next ``measure``."""
+    """The tone for the qubit's next ``measure``.
+
+    Args:
+        frequency: The frequency in Hz.
+        amplitude: The amplitude, where 1 is full scale.
+        duration: The length in samples.
+
+    Returns:
+        The instruction, which takes no time itself.
+
+    Examples:
+        >>> readout_tone(7.25e9, 0.3, 1600).params
+        [7250000000.0, 0.3, 1600]
+    """
     return Gate(TONE, 1, [frequency, amplitude, duration])
 
 
 def gaussian(duration: int, sigma: float) -> tuple[FloatArray, FloatArray]:
-    """The envelope, 0 at ``t = -1`` and 1 at the centre, and its slope a sample, at ``k + 1/2``."""
+    """The envelope, 0 at ``t = -1`` and 1 at the centre, and its slope, at each ``k + 1/2``."""
     offset = np.arange(duration) + 0.5 - duration / 2
     bell = np.exp(-0.5 * (offset / sigma) ** 2)
     edge = math.exp(-0.5 * ((1 + duration / 2) / sigma) ** 2)
@@ -81,10 +104,10 @@ class Drive:
 
     def instruction(self) -> Gate:
         """The instruction that plays this pulse."""
-        return qudit_drive(**vars(self))
+        return qudit_drive(*vars(self).values())
 
     def samples(self) -> ComplexArray:
-        """The complex envelope, one value a sample."""
+        """The complex envelope, one value per sample."""
         envelope, slope = gaussian(self.duration, self.sigma)
         shape = envelope + 1j * self.beta * slope
         return np.asarray(self.amplitude * np.exp(1j * self.phase) * shape, dtype=complex)
@@ -92,9 +115,7 @@ class Drive:
     @property
     def peak(self) -> float:
         """The largest magnitude of the envelope, which a large ``beta`` can raise."""
-        if self.beta == 0:
-            return abs(self.amplitude)
-        return max(abs(self.amplitude), float(np.abs(self.samples()).max()))
+        return abs(self.amplitude) * _relative_peak(self.duration, self.sigma, self.beta)
 
 
 @dataclass(frozen=True)
@@ -121,9 +142,17 @@ class Tone:
         return abs(self.amplitude)
 
 
+@lru_cache(maxsize=1024)
+def _relative_peak(duration: int, sigma: float, beta: float) -> float:
+    if beta == 0:
+        return 1.0
+    envelope, slope = gaussian(duration, sigma)
+    return max(1.0, float(np.hypot(envelope, beta * slope).max()))
+
+
 def _numbers(instruction: Instruction, count: int) -> list[float]:
     try:
-        values = [float(parameter) for parameter in instruction.params]
+        values = list(map(float, instruction.params))
     except (TypeError, RuntimeError) as error:
         raise QuditError(
             f"{instruction.name} has a parameter with no value. Call assign_parameters first."

@@ -15,8 +15,8 @@ from .._arrays import FloatArray, IntArray
 from ..analysis.calibrated_readout import CalibratedReadout
 from ..analysis.populations import PopulationAnalysis, qudit_by_qudit
 from ..calibrations.table import QuditCalibrations
-from ..calibrations.transpiler import ApplyQuditCalibrations
 from ..circuit.pulses import TONE
+from ..compiler.transpiler import ApplyQuditCalibrations
 from ..exceptions import QuditError
 from ..inference.design import equal_bunches, whole_shots
 from ..inference.planning import ReadoutPlan

@@ -11,6 +11,7 @@ import qiskit_qudit_readout as qr
 from qiskit_qudit_readout import QuditError, check_backend
 from qiskit_qudit_readout.circuit.pulses import Drive, Tone
 from test.devices import DT, LAGOS, RESONATOR, lab_device, lab_table
+from test.phased import FreeRunning
 from test.reference import LabBackend
 
 DEVICE = lab_device()
@@ -54,6 +55,9 @@ def test_the_reference_passes_with_a_table_up_to_3_mhz_and_15_percent_off(off, d
     seen = check_backend(LabBackend([DEVICE], seed=duration + off), 0, table)
     assert list(seen)[-1] == "readout frequency"
     assert table.rows == before
+    # The two-photon line is narrow, and the worst tables miss it.
+    allowed = ("the lines are phase-coherent", "not tested")[: 1 + (abs(off) > 1)]
+    assert seen["line coherence"].startswith(allowed)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -83,7 +87,7 @@ def test_a_backend_without_delay_is_told_what_it_misses():
 @pytest.mark.parametrize("qubit", [0, 4])
 def test_the_simulator_passes_on_what_it_reports(qubit):
     backend = qr.TransmonSimulator.from_backend(FakeLagosV2(), seed=1, thermal_population=0.05)
-    assert len(check_backend(backend, qubit)) == 14
+    assert len(check_backend(backend, qubit)) == 15
 
 
 def test_a_pulse_backend_with_a_coarse_grid_passes():
@@ -128,6 +132,14 @@ DRIVE_FAULTS = {
 def test_a_wrong_drive_is_named(fault):
     check, message, changes = DRIVE_FAULTS[fault]
     fails(Miswired(drive=lambda d, start: replace(d, **changes(d, start))), check, message)
+
+
+@pytest.mark.parametrize(
+    ("renewed", "verdict"), [("never", "are"), ("job", "are not"), ("shot", "are not")]
+)
+def test_lines_that_lose_their_phases_are_told_from_lines_with_an_offset(renewed, verdict):
+    seen = check_backend(FreeRunning([DEVICE], renewed), 0, TABLE)["line coherence"]
+    assert seen.startswith(f"the lines {verdict} phase-coherent")
 
 
 def test_a_dropped_delay_is_named():

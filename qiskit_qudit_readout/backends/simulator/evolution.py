@@ -4,15 +4,18 @@ Density matrices are kept in the interaction picture, where idling only relaxes 
 is its propagator between two diagonal matrices, which hold its phase and its place in time.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import ComplexArray, FloatArray
+from ...physics.sequences import relax
 from ..schedule import Track
-from .ladder import Ladder, relax
+from .ladder import Ladder
 from .propagators import Blocks, Shape, pulse_blocks
 
 # Bounds on what is evolved together, and so on the memory for states and propagators.
@@ -30,6 +33,41 @@ class _Step(NamedTuple):
     frequency: float
     amplitude: float
     phase: float
+
+
+_Key = tuple[Shape, float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class _Pulses:
+    """Pulses of one shape with the decay during them, or one of them as a single matrix."""
+
+    ladder: Ladder
+    blocks: Blocks
+    matrix: ComplexArray | None = None
+
+    @cached_property
+    def _decays(self) -> list[tuple[FloatArray, FloatArray]]:
+        """Each block has half of its decay before it and half after."""
+        times = np.convolve(self.blocks.times, [0.5, 0.5])
+        return list(zip(*self.ladder.relaxation(times), strict=True))
+
+    def apply(self, states: ComplexArray, rows: list[int]) -> ComplexArray:
+        """Play one pulse on each state, in the pulse's frame."""
+        if self.matrix is not None:
+            return (states.reshape(len(states), -1) @ self.matrix).reshape(states.shape)
+        if self.ladder.closed:
+            return _conjugate(self.blocks.unitaries[rows, 0], states)
+        states = relax(states, *self._decays[0])
+        for index, decay in enumerate(self._decays[1:]):
+            states = relax(_conjugate(self.blocks.unitaries[rows, index], states), *decay)
+        return states
+
+    def channel(self, row: int) -> "_Pulses":
+        """One of the pulses, as the matrix that takes a flattened state through all its blocks."""
+        levels = self.ladder.levels
+        elements = np.eye(levels**2, dtype=complex).reshape(-1, levels, levels)
+        return replace(self, matrix=self.apply(elements, [row]).reshape(levels**2, -1))
 
 
 def evolve(ladder: Ladder, dt: float, tracks: Sequence[Track]) -> FloatArray:
@@ -55,20 +93,20 @@ def _batches(tracks: Sequence[Track]) -> Iterator[Sequence[Track]]:
 
 def _evolve_batch(ladder: Ladder, dt: float, tracks: Sequence[Track]) -> FloatArray:
     layers, leaves = _prefix_tree(tracks)
-    blocks, rows = _propagators(ladder, dt, (step for layer in layers for step in layer))
+    pulses = _pulses(ladder, dt, (step for layer in layers for step in layer))
     ground = np.eye(ladder.levels)[0]
     states = np.array([np.diag(ladder.equilibrium), np.diag(ground)], dtype=complex)
     populations = [np.einsum("nii->ni", states.real)]
     for layer in layers:
         parents, states = states, np.empty((len(layer), *states.shape[1:]), dtype=complex)
-        groups: dict[Shape, list[int]] = defaultdict(list)
+        groups: dict[_Pulses, dict[int, int]] = defaultdict(dict)
         for index, step in enumerate(layer):
-            groups[step.shape].append(index)
-        for shape, indices in groups.items():
-            steps = [layer[index] for index in indices]
-            chosen = [rows[shape][step.frequency, step.amplitude] for step in steps]
+            together, row = pulses[step.shape, step.frequency, step.amplitude]
+            groups[together][index] = row
+        for together, rows in groups.items():
+            steps = [layer[index] for index in rows]
             before = parents[[step.parent for step in steps]]
-            states[indices] = _play(ladder, dt, before, steps, blocks[shape], chosen)
+            states[list(rows)] = _play(ladder, dt, before, steps, together, list(rows.values()))
         populations.append(np.einsum("nii->ni", states.real).copy())
 
     final = np.array([populations[depth][node] for depth, node, _ in leaves])
@@ -98,19 +136,20 @@ def _prefix_tree(tracks: Sequence[Track]) -> tuple[list[list[_Step]], list[tuple
     return [list(layer) for layer in layers], leaves
 
 
-def _propagators(
-    ladder: Ladder, dt: float, steps: Iterable[_Step]
-) -> tuple[dict[Shape, Blocks], dict[Shape, dict[tuple[float, float], int]]]:
-    """For each shape, the blocks of its distinct pulses and the row of each among them."""
-    rows: dict[Shape, dict[tuple[float, float], int]] = defaultdict(dict)
+def _pulses(ladder: Ladder, dt: float, steps: Iterable[_Step]) -> dict[_Key, tuple[_Pulses, int]]:
+    """For each distinct pulse, those that it is played together with, and its row among them."""
+    uses: dict[Shape, Counter[tuple[float, float]]] = defaultdict(Counter)
     for step in steps:
-        known = rows[step.shape]
-        known.setdefault((step.frequency, step.amplitude), len(known))
-    blocks = {
-        shape: pulse_blocks(ladder, dt, shape, *np.array(list(known)).T)
-        for shape, known in rows.items()
-    }
-    return blocks, rows
+        uses[step.shape][step.frequency, step.amplitude] += 1
+    pulses = {}
+    for shape, counts in uses.items():
+        blocks = pulse_blocks(ladder, dt, shape, *np.array(list(counts)).T)
+        shared = _Pulses(ladder, blocks)
+        for row, ((frequency, amplitude), count) in enumerate(counts.items()):
+            # A channel costs as much to find as one state per element does to evolve.
+            often = not ladder.closed and count > 2 * ladder.levels**2
+            pulses[shape, frequency, amplitude] = (shared.channel(row) if often else shared, row)
+    return pulses
 
 
 def _play(
@@ -118,7 +157,7 @@ def _play(
     dt: float,
     states: ComplexArray,
     steps: Sequence[_Step],
-    blocks: Blocks,
+    pulses: _Pulses,
     rows: list[int],
 ) -> ComplexArray:
     """Advance each state by its step. The steps have one shape."""
@@ -132,15 +171,9 @@ def _play(
         diagonal = np.exp(-1j * angles)
         return np.asarray(diagonal[:, :, None] * diagonal[:, None, :].conj())
 
-    states = states * to_pulse_frame(start)
-    if ladder.closed:
-        states = _conjugate(blocks.unitaries[rows, 0], states)
-    else:
-        # Each block has half of its decay before it and half after.
-        states = relax(states, *ladder.relaxation(dt * (start - since) + blocks.times[0] / 2))
-        between = (blocks.times + np.append(blocks.times[1:], 0.0)) / 2
-        for index, decay in enumerate(zip(*ladder.relaxation(between), strict=True)):
-            states = relax(_conjugate(blocks.unitaries[rows, index], states), *decay)
+    if not ladder.closed and (start > since).any():
+        states = relax(states, *ladder.relaxation(dt * (start - since)))
+    states = pulses.apply(states * to_pulse_frame(start), rows)
     return states * to_pulse_frame(start + steps[0].shape.duration).conj()
 
 

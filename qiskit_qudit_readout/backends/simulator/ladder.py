@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.optimize import brentq
 
-from ..._arrays import ComplexArray, FloatArray
+from ..._arrays import FloatArray
 from .qudit import SimulatedQudit
 
 
@@ -82,14 +82,6 @@ class Ladder:
         distinct, index = np.unique(times, return_inverse=True)
         exponents = distinct[:, None, None]
         return np.exp(-self.decoherence * exponents)[index], expm(self.rates * exponents)[index]
-
-
-def relax(states: ComplexArray, factors: FloatArray, transfer: FloatArray) -> ComplexArray:
-    """Apply :meth:`Ladder.relaxation` to density matrices of shape ``(n, level, level)``."""
-    level = np.arange(states.shape[-1])
-    relaxed = states * factors
-    relaxed[:, level, level] = np.einsum("...ij,...j->...i", transfer, states.real[:, level, level])
-    return relaxed
 
 
 def _boltzmann_factor(energies: FloatArray, excited: float) -> float:

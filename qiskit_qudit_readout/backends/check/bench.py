@@ -9,11 +9,11 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 
-from .._arrays import ComplexArray, FloatArray
-from ..calibrations.table import QuditCalibrations
-from ..circuit.limits import Limits
-from ..circuit.pulses import DRIVE, TONE, Drive, Tone, gaussian
-from ..exceptions import QuditError
+from ..._arrays import ComplexArray, FloatArray
+from ...calibrations.table import QuditCalibrations
+from ...circuit.limits import Limits
+from ...circuit.pulses import DRIVE, TONE, Drive, Tone, gaussian
+from ...exceptions import QuditError
 
 #: Pulses, and waits in samples.
 Steps: TypeAlias = Sequence[Drive | int]
@@ -96,7 +96,7 @@ class Bench:
         if not success or len(entries) != len(circuits):
             raise QuditError(
                 f"The job has success={success} and {len(entries)} results for {len(circuits)} "
-                "circuits. Return one successful result a circuit."
+                "circuits. Return one successful result per circuit."
             )
         return [self._iq(*pair) for pair in zip(circuits, entries, strict=True)]
 
@@ -137,4 +137,4 @@ def check_results(bench: Bench) -> str:
     iq = bench.run([bench.circuit([bench.half()]), bench.circuit([], bit=1)])
     if (iq[0] == iq[0, 0]).all():
         raise QuditError("All the shots of a circuit are equal. Return each shot, not their mean.")
-    return f"{bench.shots} single shots a circuit"
+    return f"{bench.shots} single shots per circuit"

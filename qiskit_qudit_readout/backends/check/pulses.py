@@ -11,10 +11,11 @@ from functools import reduce
 import numpy as np
 from scipy.linalg import expm
 
-from .._arrays import FloatArray
-from ..circuit.pulses import Drive
-from ..exceptions import QuditError
-from .check_bench import Bench, Steps
+from ..._arrays import FloatArray
+from ...circuit.pulses import Drive
+from ...exceptions import QuditError
+from .bench import Bench, Steps
+from .coherence import check_line_coherence
 
 # The contrast must be this many standard errors, which puts every tolerance at 4 or more of them.
 _LEAST_CONTRAST = 30
@@ -199,7 +200,7 @@ def _ideal(bench: Bench, half: Drive, steps: Steps) -> float:
     samples = np.concatenate(
         [step.samples() if isinstance(step, Drive) else np.zeros(step) for step in steps]
     )
-    # In the frame of the drive, and in radians a sample.
+    # In the frame of the drive, and in radians per sample.
     generators = np.zeros((len(samples), 2, 2), dtype=complex)
     generators[:, 1, 0] = np.pi / 4 * samples / abs(half.samples().sum())
     generators[:, 0, 1] = generators[:, 1, 0].conj()
@@ -219,5 +220,6 @@ PULSE_CHECKS: dict[str, Callable[[Bench], str]] = {
     "delay": _delay,
     "beta": _beta,
     "1-2 line": _second_line,
+    "line coherence": check_line_coherence,
     "readout frequency": _readout_frequency,
 }

@@ -4,10 +4,10 @@ from numbers import Integral
 
 from qiskit.providers import BackendV2
 
-from ..calibrations.table import QuditCalibrations
-from ..exceptions import QuditError
-from .check_bench import Bench, check_results, check_target
-from .check_pulses import PULSE_CHECKS
+from ...calibrations.table import QuditCalibrations
+from ...exceptions import QuditError
+from .bench import Bench, check_results, check_target
+from .pulses import PULSE_CHECKS
 
 _FEWEST_SHOTS = 10
 
@@ -22,8 +22,9 @@ def check_backend(
 ) -> dict[str, str]:
     """Check that a backend plays our instructions as they are defined, with a qubit as the witness.
 
-    It runs about 60 short circuits, and stores nothing. Each check builds on those before it, so
-    it stops at the first that fails.
+    It runs about 70 short circuits, and stores nothing. Each check builds on those before it, so
+    it stops at the first that fails. The check ``"line coherence"`` only reports whether the drive
+    lines keep their phases to each other, since circuits can do without two-photon pulses.
 
     Args:
         backend: Any ``BackendV2``.
@@ -38,6 +39,14 @@ def check_backend(
 
     Raises:
         QuditError: With the check that failed, what it saw, and the likely cause.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(frequency=5e9, anharmonicity=-300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, kappa=5e6, coupling=100e6))
+        >>> seen = check_backend(qr.TransmonSimulator([qudit], seed=1))
+        >>> seen["line coherence"].split(":")[0]
+        'the lines are phase-coherent'
     """
     if not isinstance(backend, BackendV2):
         raise QuditError(f"The first argument is a BackendV2; got {type(backend).__name__}.")

@@ -1,0 +1,63 @@
+"""Whether random circuits do what the table says that they will."""
+
+import math
+from functools import partial
+
+import numpy as np
+from uncertainties import ufloat
+
+from ...io.sweep import Sweep
+from ..base import Findings, QuditAnalysis
+from ..counts import Counts
+from ..traces import title
+from .record import Record, agreement_figure
+
+#: The error of a population that the circuits must stay under. Right phases leave about 0.005 and
+#: the readout's calibration up to 0.01, whereas phases that are 15 mrad off leave this much.
+LARGEST_ERROR = 0.025
+# The error must be under the limit by this many standard errors.
+_MARGIN = 2.0
+
+
+class PhaseProofAnalysis(QuditAnalysis):
+    """Compare the readings with those of ideal gates under the measured decoherence.
+
+    Nothing is fitted. The result is ``circuit_error``: the root mean square error of a population,
+    without the part that shot noise explains.
+    """
+
+    def analyze(self, sweep: Sweep) -> Findings:
+        """Predict each circuit, and compare."""
+        counts, record = Counts.of(sweep), Record.from_metadata(sweep.metadata)
+        model = record.model(counts.coordinates["sequence"], counts.thermal)
+        populations = model.populations(np.array([effect.matrix() for effect in record.effects]))
+        levels = populations.shape[1]
+        predicted = populations @ counts.response[:, :levels].T
+
+        # The readout shrinks every difference, on average by this much.
+        centred = counts.response[:, :levels] @ (np.eye(levels) - 1 / levels)
+        shrink = float(np.sum(centred**2)) / (levels - 1)
+        shares, shots = counts.shares, counts.counts.sum(axis=1, keepdims=True)
+        squares = (shares - predicted) ** 2 - shares * (1 - shares) / np.maximum(shots - 1, 1)
+        squares = squares.sum(axis=1) / (levels * shrink)
+        mean, spread = max(float(squares.mean()), 0.0), float(squares.std() / len(squares) ** 0.5)
+        error = ufloat(math.sqrt(mean), math.sqrt(mean + spread) - math.sqrt(mean) or math.nan)
+
+        problem = None
+        if mean + _MARGIN * spread > LARGEST_ERROR**2:
+            cure = (
+                "Take more shots."
+                if mean < LARGEST_ERROR**2
+                else "The qudit or a line may have drifted during the calibration; recalibrate."
+            )
+            problem = (
+                f"Random circuits miss their populations by {error.n:.3f} ± {error.s:.3f}, which "
+                f"is not surely under {LARGEST_ERROR}. {cure}"
+            )
+        heading = title("Random circuits", sweep)
+        return Findings(
+            results={"circuit_error": error},
+            updates={"circuit_error": error},
+            problem=problem,
+            figure=partial(agreement_figure, counts, predicted, heading, problem is not None),
+        )

@@ -1,0 +1,1 @@
+"""The experiments behind ``calibrate(..., phases=True)``."""
