@@ -11,8 +11,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 import qiskit_qudit_readout as qr
-from qiskit_qudit_readout.inference.joint import joint_populations
-from qiskit_qudit_readout.inference.populations import populations_from_shots
+from qiskit_qudit_readout.inference.populations.joint import joint_populations
 from qiskit_qudit_readout.io.sweep import Sweep
 
 LAGOS = qr.Transmon.from_spectrum(frequency=5.283628e9, anharmonicity=-339.234e6)
@@ -38,6 +37,11 @@ def draw_shots(rng, centers, sigma, populations, shots):
     """Shots from Gaussian clouds."""
     levels = rng.choice(len(centers), shots, p=populations)
     return centers[levels] + sigma * (rng.normal(size=(shots, 2)) @ [1, 1j])
+
+
+def populations_from_shots(iq, centers, sigma):
+    """The posterior from the shots of clouds that are known exactly."""
+    return qr.Clouds.of(centers, sigma).populations(iq, correct_decay=False, check=False)
 
 
 def holds(posterior, truth):
@@ -298,18 +302,19 @@ STUDIES = {
 }
 
 
-def main(names):
-    """Print the rows of each study. The status is 2 for a name that is none."""
-    if unknown := [name for name in names if name not in STUDIES]:
+def run_studies(studies, names):
+    """Print the rows of each named study, or of all. The status is 2 for a name that is none."""
+    if unknown := [name for name in names if name not in studies]:
         print(
-            f"No study is called {unknown[0]}. Choose from {', '.join(STUDIES)}.", file=sys.stderr
+            f"No study is called {unknown[0]}. Choose from {', '.join(studies)}.", file=sys.stderr
         )
         return 2
-    for name in names or STUDIES:
-        for row, values in STUDIES[name]().items():
+    for name in names or studies:
+        rows = studies[name]()
+        for row, values in rows.items() if isinstance(rows, dict) else rows:
             print(f"{name}, {row}:", *(f"{value:.4g}" for value in np.ravel(values)), flush=True)
     return 0
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(run_studies(STUDIES, sys.argv[1:]))

@@ -13,7 +13,7 @@ from qiskit_qudit_readout.fitting.lines import fit_lines
 from qiskit_qudit_readout.fitting.oscillation import fit_oscillation
 from qiskit_qudit_readout.fitting.projection import project
 from qiskit_qudit_readout.inference.assignment import level_errors
-from qiskit_qudit_readout.inference.regimes import strategy_map
+from qiskit_qudit_readout.inference.planning.regimes import strategy_map
 from qiskit_qudit_readout.io.sweep import Sweep
 from qiskit_qudit_readout.visualization.plans import map_figure
 from qiskit_qudit_readout.visualization.style import level_color

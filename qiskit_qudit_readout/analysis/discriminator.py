@@ -8,6 +8,7 @@ from qiskit_experiments.data_processing import BaseDiscriminator
 
 from ..exceptions import QuditError
 from ..inference.clouds import Clouds, fit_clouds
+from ..inference.clouds.fit import Covariance
 
 # Qiskit joins the labels of a shot's qubits into a string, one character each.
 _LABELS = np.array(list("0123456789abcdefghijklmnopqrstuvwxyz"))
@@ -18,6 +19,7 @@ class CloudDiscriminator(BaseDiscriminator):
 
     Args:
         clouds: The clouds of one frequency. Without them, call :meth:`fit` first.
+        covariance: The shape of the noise for :meth:`fit`, as for :func:`.fit_clouds`.
 
     Example:
         >>> noise = np.random.default_rng(0).normal(0, 0.1, (3, 500, 2)) @ [1, 1j]
@@ -26,10 +28,10 @@ class CloudDiscriminator(BaseDiscriminator):
         ['2', '1']
     """
 
-    def __init__(self, clouds: Clouds | None = None) -> None:
+    def __init__(self, clouds: Clouds | None = None, *, covariance: Covariance = "auto") -> None:
         if clouds is not None and clouds.centers.ndim != 1:
             raise QuditError("These clouds span a sweep. Pick one frequency with clouds.at(index).")
-        self._clouds = clouds
+        self._clouds, self._covariance = clouds, covariance
 
     @property
     def discriminator(self) -> Clouds | None:
@@ -49,7 +51,9 @@ class CloudDiscriminator(BaseDiscriminator):
                 "Give each point one label, of 0, 1, 2 and so on without a gap; got "
                 f"{names.size} labels of {levels[:10].tolist()} for {shots.size} points."
             )
-        self._clouds = fit_clouds([shots[names == level] for level in levels])
+        self._clouds = fit_clouds(
+            [shots[names == level] for level in levels], covariance=self._covariance
+        )
 
     def predict(self, data: ArrayLike) -> Any:
         """The label of each ``[I, Q]`` point, as a list."""
@@ -59,21 +63,14 @@ class CloudDiscriminator(BaseDiscriminator):
 
     def config(self) -> dict[str, Any]:
         """The clouds in JSON's own types."""
-        if self._clouds is None:
-            return {}
-        clouds = self._clouds
-        pairs = np.column_stack([clouds.centers.real, clouds.centers.imag])
-        fields = vars(clouds) | {"centers": pairs}
-        return {name: np.asarray(value).tolist() for name, value in fields.items()}
+        clouds = {} if self._clouds is None else self._clouds.to_dict()
+        return clouds if self._covariance == "auto" else clouds | {"fit": self._covariance}
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Self:
         """The inverse of :meth:`config`."""
-        if not config:
-            return cls()
-        sigma = np.array(config["sigma"]) if np.ndim(config["sigma"]) else config["sigma"]
-        weights, shots = np.array(config["weights"]), np.array(config["shots"])
-        return cls(Clouds(_complex(config["centers"]), sigma, weights, shots))
+        clouds = Clouds.from_dict(config) if "centers" in config else None
+        return cls(clouds, covariance=config.get("fit", "auto"))
 
 
 def _complex(points: ArrayLike) -> Any:

@@ -1,13 +1,17 @@
 """Plan a readout from a measured sweep."""
 
+from dataclasses import replace
+
 from numpy.typing import ArrayLike
 from qiskit_experiments.framework import ExperimentData
 
 from ..exceptions import QuditError
 from ..inference.clouds import fit_clouds
+from ..inference.clouds.densities import heat_of
+from ..inference.clouds.fit import Covariance
 from ..inference.planning import ReadoutPlan, Strategy, plan_readout
 from ..io.sweep import Sweep
-from .readout_data import ReadoutData
+from .readout.data import ReadoutData
 
 
 def plan_from_sweep(
@@ -16,6 +20,7 @@ def plan_from_sweep(
     strategy: Strategy = "optimal",
     *,
     populations: ArrayLike | None = None,
+    covariance: Covariance = "auto",
 ) -> ReadoutPlan:
     """Fit the clouds of a readout frequency sweep, and spread ``shots`` over its frequencies.
 
@@ -24,6 +29,18 @@ def plan_from_sweep(
         shots: The shots in all.
         strategy: As for :func:`.plan_readout`.
         populations: The expected state; by default an even one.
+        covariance: The shape of the noise, as for :func:`.fit_clouds`.
+
+    Returns:
+        A plan that :class:`.QuditPopulations` can run, with the tone amplitude and duration of
+        the sweep.
+
+    Example:
+        >>> import numpy as np
+        >>> noise = np.random.default_rng(0).normal(size=(4, 500, 2)) @ [1, 1j]
+        >>> points = {"frequency": np.repeat([7.0e9, 7.1e9], 2), "state": np.tile([0.0, 1.0], 2)}
+        >>> plan_from_sweep(Sweep(tuple(noise + [[0], [2], [0], [5]]), points), 1000).shots
+        array([   0, 1000])
     """
     sweep = data if isinstance(data, Sweep) else Sweep.from_experiment_data(data)
     gathered = ReadoutData.from_sweep(sweep, sweep.values("state"))
@@ -36,8 +53,8 @@ def plan_from_sweep(
             "A plan needs a sweep of the readout frequency, at one amplitude and duration. "
             "Run ReadoutFrequencySweep."
         )
-    clouds = fit_clouds(gathered.iq)
-    return plan_readout(
+    clouds = fit_clouds(gathered.iq, covariance=covariance)
+    plan = plan_readout(
         clouds.centers,
         clouds.sigma,
         shots,
@@ -46,4 +63,6 @@ def plan_from_sweep(
         frequencies=gathered.frequencies,
         weights=clouds.weights,
         calibration_shots=clouds.shots,
+        covariance=clouds.covariance,
     )
+    return replace(plan, heat=heat_of(clouds, gathered.shots, sweep.metadata.get("preparations")))

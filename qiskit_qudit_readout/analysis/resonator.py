@@ -14,7 +14,7 @@ from ..inference.resonator_fit import FEWEST_FREQUENCIES, ResonatorFit, fit_reso
 from ..io.sweep import Sweep
 from ..visualization.resonator import resonator_figure
 from .base import Findings, QuditAnalysis
-from .readout_data import ReadoutData
+from .readout.data import ReadoutData
 
 _LEAST_SIGNIFICANCE = 100.0  # chi squared; noise alone gains about 30 from the free parameters
 _LARGEST_MISFIT = 0.1  # of the circle's diameter

@@ -8,6 +8,7 @@ import numpy as np
 from uncertainties import ufloat
 
 from .._arrays import ComplexArray
+from ..inference.assignment import classify
 from ..inference.clouds import Clouds, fit_clouds
 from ..io.sweep import Sweep
 from ..visualization.routes import plot_routes
@@ -56,10 +57,8 @@ class RoutesAnalysis(QuditAnalysis):
                 f"Shelving with {shelving} lowers the qubit's readout error from "
                 f"{plain:.2%} to {shelved:.2%}.",
             )
-        distances = np.abs(np.subtract.outer(clouds.centers, clouds.centers))
-        apart = (
-            distances[np.triu_indices(len(distances), 1)].min() > _LEAST_SEPARATION * clouds.sigma
-        )
+        distances = clouds.distances()
+        apart = distances[np.triu_indices(len(distances), 1)].min() > _LEAST_SEPARATION
         problem = None if apart else "The levels cannot be told apart. Calibrate the readout first."
         return Findings(
             results={
@@ -84,16 +83,17 @@ class RoutesAnalysis(QuditAnalysis):
 
 def _missing(clouds: Clouds, iq: ComplexArray, level: int) -> Any:
     """The population outside ``level``."""
-    posterior = clouds.populations(iq, correct_decay=False)
+    posterior = clouds.populations(iq, correct_decay=False, check=False)
     return ufloat(1 - posterior.mode[level], posterior.std[level])
 
 
 def _qubit_error(clouds: Clouds, zero: ComplexArray, one: ComplexArray, level: int) -> Any:
     """The mean error of telling a qubit's two states apart by the clouds of 0 and ``level``."""
-    candidates = clouds.centers[[0, level]]
+    pair = [0, level]
+    noise = clouds.covariances()[pair]
 
     def reads_one(iq: ComplexArray) -> float:
-        return float(np.mean(np.abs(iq[:, None] - candidates).argmin(axis=1) > 0))
+        return float(np.mean(classify(iq[np.isfinite(iq)], clouds.centers[pair], covariance=noise)))
 
     wrong = np.array([reads_one(zero), 1 - reads_one(one)])
     sizes = np.array([len(zero), len(one)])

@@ -15,8 +15,10 @@ from ..circuit.gates import gate_name, levels_of, transition_of, transitions
 from ..circuit.limits import Limits
 from ..circuit.pulses import Drive, Tone, gaussian
 from ..exceptions import QuditError
+from ..inference.clouds import Clouds
 from ..physics.drive import linewidth
 from ..physics.transmon import Transmon
+from .clouds import stored_clouds
 from .estimates import cached_transmon, estimate_amplitude, estimate_duration
 from .history import ParameterHistory
 from .reported import reported_values
@@ -214,6 +216,21 @@ class QuditCalibrations(ParameterHistory):
     def tone(self, qubit: int, *, group: str = "default") -> Tone:
         """The readout tone."""
         return Tone(*(self._require(name, qubit, "measure", group) for name in _PULSE[:3]))
+
+    def clouds(self, qubit: int, *, group: str = "default") -> Clouds:
+        """The stored clouds of the readout tone, whatever their shape.
+
+        Raises:
+            QuditError: If there are none, or if the tone has changed since they were measured.
+
+        Example:
+            >>> cals = QuditCalibrations(dt=1e-9)
+            >>> tone = {"frequency": 7e9, "amplitude": 0.1, "duration": 1000}
+            >>> cals.update(0, "measure", tone | {"centers": [0, 1j], "sigma": 0.1})
+            >>> cals.clouds(0).classify([0.1, 0.8j])
+            array([0, 1])
+        """
+        return stored_clouds(self, qubit, group)
 
     def amplitude_for_angle(
         self, angle: float, qubit: int, gate: str, *, group: str = "default"

@@ -108,7 +108,7 @@ def _device(arguments: argparse.Namespace) -> "tuple[Transmon, Resonator, float,
 
 def _modelled(arguments: argparse.Namespace) -> "tuple[ReadoutPlan, str]":
     from ..inference.planning import plan_readout
-    from ..inference.regimes import model_sweep
+    from ..inference.planning.regimes import model_sweep
 
     if arguments.qubit is not None:
         raise ValueError("--qubit chooses a qubit of a run. Name the run folder too.")
@@ -186,7 +186,7 @@ def _save(
 def _map(arguments: argparse.Namespace) -> "Figure":
     import numpy as np
 
-    from ..inference.regimes import strategy_map
+    from ..inference.planning.regimes import strategy_map
     from ..visualization.plans import map_figure
 
     transmon, resonator, noise, levels = _device(arguments)

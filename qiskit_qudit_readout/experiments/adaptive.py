@@ -11,8 +11,8 @@ from ..analysis.calibrated_readout import CalibratedReadout
 from ..analysis.populations import PopulationAnalysis
 from ..calibrations.table import QuditCalibrations
 from ..exceptions import QuditError
-from ..inference.design import whole_shots
 from ..inference.planning import ReadoutPlan
+from ..inference.planning.design import whole_shots
 from ..inference.posterior import Posterior
 from ..io.sweep import Sweep
 from .populations import QuditPopulations, posterior_from

@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import Backend, BackendV2
-from qiskit_experiments.framework import MeasReturnType
+from qiskit_experiments.framework import MeasReturnType, Options
 
 from .._arrays import FloatArray, IntArray
 from ..analysis.calibrated_readout import CalibratedReadout
-from ..analysis.populations import PopulationAnalysis, qudit_by_qudit
+from ..analysis.populations import NO_REFERENCE, PopulationAnalysis, qudit_by_qudit
+from ..calibrations.routes import calibrated_routes
 from ..calibrations.table import QuditCalibrations
+from ..circuit.gates import levels_of, qudit_x
 from ..circuit.pulses import TONE
 from ..compiler.transpiler import ApplyQuditCalibrations
 from ..exceptions import QuditError
-from ..inference.design import equal_bunches, whole_shots
 from ..inference.planning import ReadoutPlan
+from ..inference.planning.design import equal_bunches, whole_shots
 from ..inference.posterior import Posterior
 from ..io.sweep import Sweep
 from .base import QuditExperiment
@@ -32,7 +34,12 @@ class QuditPopulations(QuditExperiment):
 
     .. code-block:: text
 
-        q: ── circuit ── readout_tone(frequency) ── measure
+        q: ── circuit ──────── readout_tone(frequency) ── measure
+        q: ── prepare level ── readout_tone(frequency) ── measure     (a reference for each level)
+
+    The references follow the circuit in the same job. They correct the clouds for any rotation,
+    gain and offset since the calibration, and their own noise is part of the error bars. The
+    result is the state just before the readout, with its heat; see :class:`.PopulationAnalysis`.
 
     A job has one number of shots for all its circuits, so a plan is run as equal bunches, of which
     each frequency gets its share. The run option ``shots`` is then the size of a bunch.
@@ -42,9 +49,28 @@ class QuditPopulations(QuditExperiment):
         calibrations: The table, which holds the gates and the readout's clouds.
         circuit: Named gates such as ``x12``, pulses and delays. Final measurements are ignored.
         backend: The backend.
-        plan: The frequencies and shots to read with, or one plan a qudit. By default, the table's
+        plan: The frequencies and shots to read with, or one plan per qudit. By default, the table's
             readout. A plan holds for the tone amplitude and duration that it was measured with.
+        references: Whether the job carries references. By default it does if the clouds were
+            measured, and the table has the gates. Without them, the shots are only tested against
+            the clouds.
         group: The group of the table to read.
+
+    Experiment Options:
+        references (bool): As the argument.
+        avoid_gates (list[str]): Gates that must not be used to prepare a reference.
+
+    Example:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> resonator = qr.Resonator(7e9, 5e6, 100e6)
+        >>> backend = qr.TransmonSimulator([qr.SimulatedQudit(transmon, resonator)], 5e-10, seed=1)
+        >>> cals = qr.QuditCalibrations.from_backend(backend)
+        >>> _ = qr.ReadoutFrequencySweep([0], cals, 2, backend).run().block_for_results()
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.append(qr.qudit_x(0, 1, np.pi / 2), [0])
+        >>> QuditPopulations([0], cals, circuit, backend).posterior().mode.round(1)
+        array([0.5, 0.5])
     """
 
     def __init__(
@@ -55,12 +81,14 @@ class QuditPopulations(QuditExperiment):
         backend: Backend | None = None,
         *,
         plan: ReadoutPlan | Sequence[ReadoutPlan] | None = None,
+        references: bool | None = None,
         group: str = "default",
     ) -> None:
         analysis = PopulationAnalysis()
         super().__init__(
             physical_qubits, calibrations, analysis, backend, auto_update=False, group=group
         )
+        self._set_given_options(references=references)
         self._circuit = _unmeasured(circuit, self.num_qubits)
         self._plans = () if plan is None else _checked_plans(plan, self.num_qubits)
         if self._plans:
@@ -68,6 +96,17 @@ class QuditPopulations(QuditExperiment):
             self._run_options.shots = -(-self._planned_shots // bunches)
         if [own.strategy for own in self._plans] == ["optimal"]:
             analysis.set_options(method="shots")
+
+    @classmethod
+    def _default_experiment_options(cls) -> Options:
+        """Default experiment options.
+
+        Experiment Options:
+            references (bool): Whether the job carries references; ``None`` for wherever it can.
+        """
+        options = super()._default_experiment_options()
+        options.references = None
+        return options
 
     def posterior(self, **run_options: Any) -> Posterior:
         """Run the experiment, wait for it, and return the posterior.
@@ -84,23 +123,72 @@ class QuditPopulations(QuditExperiment):
         return qudit_by_qudit(list(data.data()), data.metadata)
 
     def circuits(self) -> list[QuantumCircuit]:
-        """One circuit a bunch. The frequencies take turns, so that a drift affects all alike."""
-        table, group = self._calibrations, self._group
-        body = ApplyQuditCalibrations(table, self.physical_qubits, group=group)(self._circuit)
+        """One circuit per bunch, and then the references.
+
+        The frequencies take turns, so that a drift affects all alike.
+        """
+        body = self._pulses(self._circuit)
         readouts, repeats = self._readouts(), self._repeats()
         turns = sorted(
             ((turn + 0.5) / count, setting)
             for setting, count in np.ndenumerate(repeats)
             for turn in range(count)
         )
-        return [
-            self._measured(
-                body, [float(r.frequencies[i]) for r, i in zip(readouts, s, strict=True)]
-            )
-            for _, s in turns
-        ]
+        own = [NO_REFERENCE] * self.num_qubits
+        circuits = [self._measured(body, readouts, setting, own) for _, setting in turns]
+        return circuits + self._references(readouts)
 
-    def _measured(self, body: QuantumCircuit, frequencies: list[float]) -> QuantumCircuit:
+    def _pulses(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        apply = ApplyQuditCalibrations(self._calibrations, self.physical_qubits, group=self._group)
+        pulses: QuantumCircuit = apply(circuit)
+        return pulses
+
+    def _references(self, readouts: Sequence[CalibratedReadout]) -> list[QuantumCircuit]:
+        """Every level at every frequency. Several qudits are prepared side by side."""
+        wanted = self.experiment_options.references
+        if not (all(r.shots is not None for r in readouts) if wanted is None else wanted):
+            return []
+        frequencies = max(len(readout.frequencies) for readout in readouts)
+        # A plan's bunches are small, so each level gets half the shots of a usual frequency.
+        bunches = -(-int(self._repeats().sum()) // (2 * frequencies))
+        circuits = []
+        for step in range(max(readout.levels for readout in readouts)):
+            levels = [step % readout.levels for readout in readouts]
+            try:
+                body = self._pulses(self._preparing(levels))
+            except QuditError:
+                if wanted:
+                    raise
+                return []
+            for turn in range(frequencies * bunches):
+                setting = [turn % len(readout.frequencies) for readout in readouts]
+                circuits.append(self._measured(body, readouts, setting, levels))
+        return circuits
+
+    def _preparing(self, levels: Sequence[int]) -> QuantumCircuit:
+        """The named gates that take each qudit to its level."""
+        circuit, avoid = QuantumCircuit(self.num_qubits), self.experiment_options.avoid_gates
+        for slot, (qubit, level) in enumerate(zip(self.physical_qubits, levels, strict=True)):
+            routes = calibrated_routes(
+                self._calibrations,
+                qubit,
+                level,
+                group=self._group,
+                avoid=avoid,
+                needed_by="A reference",
+            )
+            for gate in routes[0]:
+                circuit.append(qudit_x(*levels_of(gate)), [slot])
+        return circuit
+
+    def _measured(
+        self,
+        body: QuantumCircuit,
+        readouts: Sequence[CalibratedReadout],
+        setting: Sequence[int],
+        references: list[int],
+    ) -> QuantumCircuit:
+        frequencies = [float(r.frequencies[i]) for r, i in zip(readouts, setting, strict=True)]
         circuit = QuantumCircuit(self.num_qubits, self.num_qubits, name=self.experiment_type)
         circuit.compose(body, inplace=True)
         if self.num_qubits > 1:
@@ -110,6 +198,7 @@ class QuditPopulations(QuditExperiment):
             circuit.append(replace(tone, frequency=frequencies[slot]).instruction(), [slot])
             circuit.measure(slot, slot)
         circuit.metadata = {"frequency": frequencies[0], "frequencies": frequencies}
+        circuit.metadata |= {"reference": references[0], "references": references}
         return circuit
 
     @property
@@ -117,7 +206,7 @@ class QuditPopulations(QuditExperiment):
         return max(int(plan.shots.sum()) for plan in self._plans)
 
     def _shares(self) -> FloatArray:
-        """The share of each combination of frequencies, with an axis a qudit."""
+        """The share of each combination of frequencies, with an axis per qudit."""
         own = [plan.shots[plan.used] / plan.shots.sum() for plan in self._plans]
         return np.asarray(reduce(np.multiply.outer, own))
 

@@ -1,55 +1,77 @@
-"""Which level a shot is read as, and how often that is wrong (Section III A and Appendix E)."""
+"""Which level a shot is read as, and how often that is wrong (the paper's Section III A)."""
 
 from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, owens_t
 
 from .._arrays import ComplexArray, FloatArray, IntArray
+from .gaussians import checked_covariance, isotropic, log_volume, vectors, whitened, whitener
+from .masses import ray_masses, voronoi_masses
 
 Rule = Literal["likelihood", "distance"]
 
-_LAGUERRE = np.polynomial.laguerre.laggauss(14)
 _RAYS = 8192
 _CHUNK = 1 << 14  # shots that stay in the processor's cache
 
 
 def assignment_matrix(
-    centers: ArrayLike, sigma: ArrayLike, *, rule: Rule = "likelihood"
+    centers: ArrayLike,
+    sigma: ArrayLike | None = None,
+    *,
+    rule: Rule = "likelihood",
+    covariance: ArrayLike | None = None,
 ) -> FloatArray:
-    """``M[..., i, j]``: the probability that a shot from Gaussian cloud ``j`` is read as ``i``.
+    """The probability that a shot from each Gaussian cloud is read as each level.
 
-    Any number and placing of centres will do; centres that coincide share their shots evenly.
-    The matrix is exact, with tiny entries right in their own digits, unless the widths differ
-    and the rule is ``"likelihood"``. That case is integrated numerically, to about 1e-5.
+    Any number and placing of centres will do, and centres that coincide share their shots evenly.
+    If all levels have the same noise, the matrix is exact, and even its tiny entries are right in
+    their own digits. Otherwise it is integrated numerically, to about 1e-5.
 
     Args:
         centers: The complex centres, of shape ``(..., levels)``.
-        sigma: The SD of each quadrature. Its number of axes says what it is: none for one width;
-            as many as ``centers[..., 0]`` for one a frequency; as many as ``centers`` for one a
-            level. Axes of length 1 broadcast.
-        rule: Read a shot as the cloud that is densest there (``"likelihood"``), or nearest
-            (``"distance"``). For equal widths they are the same.
+        sigma: The SD of each quadrature of round clouds. Its number of axes says what it is: none
+            for one width, as many as ``centers[..., 0]`` for one per frequency, and as many as
+            ``centers`` for one per level. Axes of length 1 broadcast.
+        rule: Read a shot as the cloud that is densest there (``"likelihood"``), or as the nearest
+            one in units of the mean noise (``"distance"``). With equal noise they are the same.
+        covariance: The covariance of I and Q, which replaces ``sigma``: one 2 x 2 matrix, one per
+            frequency, or one per centre.
+
+    Returns:
+        ``M[..., i, j]``, the probability of reading ``i`` from cloud ``j``.
 
     Example:
         >>> assignment_matrix([0, 2], 1.0).round(4)
         array([[0.8413, 0.1587],
                [0.1587, 0.8413]])
+        >>> assignment_matrix([0, 2], covariance=[[1, 0], [0, 25]]).round(4)
+        array([[0.8413, 0.1587],
+               [0.1587, 0.8413]])
     """
-    points, widths = _checked(centers, sigma, rule)
-    shape, levels = points.shape, points.shape[-1]
-    points, widths = points.reshape(-1, levels), widths.reshape(-1, levels)
-    unit = widths.min(axis=1, keepdims=True)
-    # On a fine grid, centres either coincide or have a bisector that floats can hold.
-    points = np.round((points - points[:, :1]) / unit * 2.0**44) / 2.0**44
-    widths = widths / unit
-    matrix = _voronoi_masses(points, widths)
-    if rule == "likelihood":
-        for row in np.flatnonzero(widths.max(axis=1) > 1):
-            matrix[row] = _ray_masses(points[row], widths[row])
-    return matrix.reshape(*shape, levels)
+    return overlap_matrices(*_checked(centers, sigma, covariance, rule), rule=rule)
+
+
+def overlap_matrices(
+    centers: ComplexArray, covariance: FloatArray, *, rule: Rule = "likelihood", rays: int = _RAYS
+) -> FloatArray:
+    """:func:`assignment_matrix` for a covariance per centre. Fewer ``rays`` give fewer digits."""
+    levels = centers.shape[-1]
+    points, noise = centers.reshape(-1, levels), covariance.reshape(-1, levels, 2, 2)
+    points, mean = points - points[:, :1], noise.mean(axis=1)
+    # Shared noise whitens to round noise, for which the regions are Voronoi cells. On a fine grid,
+    # centres either coincide or have a bisector that floats can hold.
+    grid = np.round(whitened(points, mean) * 2.0**44) / 2.0**44
+    sizes = noise[..., 0, 0] / mean[:, None, 0, 0]
+    matrix = voronoi_masses(grid, np.sqrt(sizes))
+    for row in np.flatnonzero((noise != noise[:, :1]).any(axis=(1, 2, 3))):
+        own, shared = noise[row], np.broadcast_to(mean[row], noise[row].shape)
+        if rule == "likelihood":
+            matrix[row] = ray_masses(points[row], own, own, rays)
+        elif not np.allclose(own, sizes[row, :, None, None] * shared, rtol=1e-12, atol=0):
+            matrix[row] = ray_masses(points[row], own, shared, rays)
+    return matrix.reshape(*centers.shape, levels)
 
 
 def level_errors(matrix: ArrayLike) -> FloatArray:
@@ -62,29 +84,37 @@ def level_errors(matrix: ArrayLike) -> FloatArray:
 
 
 def classify(
-    iq: ArrayLike, centers: ArrayLike, sigma: ArrayLike = 1.0, *, rule: Rule = "likelihood"
+    iq: ArrayLike,
+    centers: ArrayLike,
+    sigma: ArrayLike = 1.0,
+    *,
+    rule: Rule = "likelihood",
+    covariance: ArrayLike | None = None,
 ) -> IntArray:
     """The level of each shot, in the shape of ``iq``, for the clouds of one frequency."""
-    points, widths = _checked(centers, sigma, rule)
+    points, noise = _checked(centers, sigma, covariance, rule)
     if points.ndim != 1:
         raise ValueError(f"centers must be those of one frequency; got shape {points.shape}.")
+    if rule == "distance":
+        noise = np.broadcast_to(noise.mean(axis=0), noise.shape)
     shots = np.asarray(iq)
-    flat = shots.reshape(-1)
-    # The log density, less what all clouds share, is a x + b y + c + q (x^2 + y^2).
-    precision = (widths.min() / widths) ** 2 if rule == "likelihood" else np.ones(len(points))
-    origin = points.mean()
-    points = points - origin
-    slopes = np.column_stack([points.real, points.imag]) * precision[:, None]
-    heights = widths.min() ** 2 * np.log(precision) - precision * np.abs(points) ** 2 / 2
+    flat, origin = shots.reshape(-1), points.mean()
+    # The log density, less what all clouds share, is slope . x + height - x . bend . x / 2.
+    whiten, places = whitener(noise), vectors(points - origin)
+    precision = whiten.swapaxes(1, 2) @ whiten
+    slopes = (precision @ places[..., None])[..., 0]
+    volumes = log_volume(whiten)
+    heights = volumes[0] - volumes - (slopes * places).sum(axis=1) / 2
+    bends = (precision - precision[0]).reshape(len(points), -1) / 2
     labels = np.empty(flat.size, dtype=np.int64)
     for start in range(0, flat.size, _CHUNK):
-        part = np.subtract(flat[start : start + _CHUNK], origin, dtype=complex).view(float)
+        part = vectors(np.subtract(flat[start : start + _CHUNK], origin, dtype=complex)).T
         if not np.isfinite(part).all():
             raise ValueError("iq holds values that are not finite. Drop those shots first.")
-        scores = slopes @ part.reshape(-1, 2).T
+        scores = slopes @ part
         scores += heights[:, None]
-        if precision.min() < 1:
-            scores -= precision[:, None] / 2 * (part[::2] ** 2 + part[1::2] ** 2)
+        if bends.any():
+            scores -= bends @ (part[:, None] * part).reshape(-1, part.shape[1])
         labels[start : start + _CHUNK] = _first_largest(scores)
     return labels.reshape(shots.shape)
 
@@ -105,13 +135,25 @@ def _first_largest(scores: FloatArray) -> IntArray:
     return np.asarray(index, dtype=np.int64)
 
 
-def _checked(centers: ArrayLike, sigma: ArrayLike, rule: str) -> tuple[ComplexArray, FloatArray]:
-    """The centres, and a width for each."""
-    points, widths = np.asarray(centers, dtype=complex), np.asarray(sigma, dtype=float)
+def check_rule(rule: str) -> None:
+    """Raise ``ValueError`` for anything but a :data:`Rule`."""
     if rule not in ("likelihood", "distance"):
         raise ValueError(f'rule must be "likelihood" or "distance"; got {rule!r}.')
+
+
+def _checked(
+    centers: ArrayLike, sigma: ArrayLike | None, covariance: ArrayLike | None, rule: str
+) -> tuple[ComplexArray, FloatArray]:
+    """The centres, and a covariance for each."""
+    points = np.asarray(centers, dtype=complex)
+    check_rule(rule)
     if points.ndim == 0 or points.shape[-1] == 0 or not np.isfinite(points).all():
         raise ValueError("centers must be finite complex numbers, of shape (..., levels).")
+    if covariance is not None:
+        return points, checked_covariance(covariance, points.shape)
+    if sigma is None:
+        raise ValueError("Give the clouds' width as sigma, or their covariance.")
+    widths = np.asarray(sigma, dtype=float)
     if not (np.isfinite(widths) & (widths > 0)).all():
         raise ValueError("sigma must be positive and finite.")
     full = widths.reshape(widths.shape + (1,) * (points.ndim - widths.ndim))
@@ -121,88 +163,8 @@ def _checked(centers: ArrayLike, sigma: ArrayLike, rule: str) -> tuple[ComplexAr
     ):
         raise ValueError(
             f"For centers of shape {points.shape}, sigma must be a number, or have the shape "
-            f"{points.shape[:-1]} for one width a frequency, or "
-            f"{(1,) * (points.ndim - 1) + points.shape[-1:]} or {points.shape} for one a level; "
+            f"{points.shape[:-1]} for one width per frequency, or "
+            f"{(1,) * (points.ndim - 1) + points.shape[-1:]} or {points.shape} for one per level; "
             f"got {widths.shape}."
         )
-    return points, np.broadcast_to(full, points.shape)
-
-
-def _voronoi_masses(points: ComplexArray, widths: FloatArray) -> FloatArray:
-    """The mass of each cloud in each Voronoi cell, for arrays of shape ``(frequency, level)``.
-
-    A cloud starts in its own cell. Each edge then passes all that lies behind it, as seen from
-    the cloud's centre, from the cell on the near side to the cell on the far side.
-    """
-    levels = points.shape[1]
-    same = points[:, :, None] == points[:, None, :]
-    owner = same.argmax(axis=1) == np.arange(levels)  # the first of those that coincide
-    i, k = np.triu_indices(levels, 1)
-    real = owner[:, i] & owner[:, k]
-    # Axes (frequency, pair, level), turned so that centre k lies to the right of centre i.
-    turn = np.exp(-1j * np.angle(points[:, k] - points[:, i]))[..., None]
-    from_i = (points[:, None, :] - points[:, i, None]) * turn
-    from_k = (points[:, None, :] - points[:, k, None]) * turn
-    across = (from_i.real + from_k.real) / 2
-    along = np.where(np.abs(from_i) < np.abs(from_k), from_i.imag, from_k.imag)
-    # Point t of the bisector is nearer to i and k than to a third centre if 2 t along <= power.
-    power = from_i.real * from_k.real + from_i.imag * from_k.imag
-    limit = power / np.where(along == 0, 1, 2 * along)
-    low = np.where(along < 0, limit, -np.inf).max(axis=2)
-    high = np.where(along > 0, limit, np.inf).min(axis=2)
-    real &= (low < high) & ~((along == 0) & (power < 0)).any(axis=2)
-
-    width = np.broadcast_to(widths[:, None, :], across.shape)[real]
-    ends = [(end[real][:, None] - along[real]) / width for end in (low, high)]
-    flow = np.zeros(across.shape)
-    flow[real] = np.sign(across[real]) * _behind(np.abs(across[real]) / width, *ends)
-    incidence = np.eye(levels)[:, i] - np.eye(levels)[:, k]
-    cells = (same & owner[:, :, None]) + incidence @ flow
-    return np.asarray(np.clip(same / same.sum(axis=2, keepdims=True) @ cells, 0, 1))
-
-
-def _behind(h: FloatArray, low: FloatArray, high: FloatArray) -> FloatArray:
-    """The mass of a unit Gaussian behind the stretch ``low..high`` of a line at distance ``h``."""
-    whole = ndtr(-h)
-    first, second = _beyond(h, np.abs(low), whole), _beyond(h, np.abs(high), whole)
-    return np.where((low < 0) & (high > 0), whole - first - second, np.abs(first - second))
-
-
-def _beyond(h: FloatArray, t: FloatArray, whole: FloatArray) -> FloatArray:
-    """The mass behind the stretch from ``t >= 0`` to infinity: ``T(h, inf) - T(h, t / h)``."""
-    mass = np.zeros(h.shape)
-    near, far = (t <= 3) & (h > 0), (t > 3) & (t < 40)
-    mass[near] = whole[near] / 2 - owens_t(h[near], t[near] / h[near])
-    # Further out that difference cancels. With r^2 = h^2 + t^2 it is also
-    # h exp(-r^2 / 2) / 2 pi times the integral of exp(-s) / ((r^2 + 2 s) sqrt(t^2 + 2 s)).
-    nodes, weights = _LAGUERRE
-    h, t = h[far], t[far]
-    reach = t**2 + 2 * nodes[:, None]
-    integral = weights @ (1 / ((reach + h**2) * np.sqrt(reach)))
-    mass[far] = h * np.exp(-(h**2 + t**2) / 2) / (2 * np.pi) * integral
-    return mass
-
-
-def _ray_masses(points: ComplexArray, widths: FloatArray) -> FloatArray:
-    """The maximum-likelihood matrix of one frequency: exact along rays, summed over their angle."""
-    levels = len(points)
-    directions = np.exp(2j * np.pi * (np.arange(_RAYS) + 0.5) / _RAYS)[:, None]
-    i, k = np.triu_indices(levels, 1)
-    matrix = np.empty((levels, levels))
-    for j in range(levels):
-        # At radius r, in widths of cloud j, minus twice a cloud's log density is a r^2 + b r + c.
-        offset = (points[j] - points) / widths
-        a = (widths[j] / widths) ** 2
-        b = 2 * np.sqrt(a) * (directions * offset.conj()).real
-        c = np.abs(offset) ** 2 + 4 * np.log(widths)
-        da, db, dc = a[i] - a[k], b[:, i] - b[:, k], c[i] - c[k]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            q = -(db + np.copysign(np.sqrt(db**2 - 4 * da * dc), db)) / 2
-            roots = np.hstack([q / da, dc / q, np.broadcast_to([0.0, 40.0], (_RAYS, 2))])
-        radii = np.sort(np.clip(np.nan_to_num(roots), 0, 40), axis=1)
-        middle = (radii[:, 1:] + radii[:, :-1]) / 2
-        winner = ((a * middle[..., None] + b[:, None]) * middle[..., None] + c).argmin(axis=2)
-        masses = -np.diff(np.exp(-(radii**2) / 2), axis=1) / _RAYS
-        matrix[:, j] = np.bincount(winner.ravel(), masses.ravel(), minlength=levels)
-    same = (points[:, None] == points) & (widths[:, None] == widths)
-    return np.asarray(same / same.sum(axis=1, keepdims=True) @ matrix)
+    return points, isotropic(np.broadcast_to(full, points.shape) ** 2)

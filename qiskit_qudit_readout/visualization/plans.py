@@ -11,8 +11,10 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 from qiskit_experiments.visualization import BasePlotter, MplDrawer
 
 from .._arrays import FloatArray, IntArray
-from ..inference.assignment import assignment_matrix, level_errors
+from ..inference.assignment import level_errors
+from ..inference.clouds.shots import pure
 from ..inference.planning import ReadoutPlan, Strategy
+from ..inference.planning.plan import modelled_matrices
 from .style import NEUTRAL, STYLE, level_color, new_figure
 
 _USELESS_STD = 0.1  # the paper's threshold
@@ -90,7 +92,7 @@ def plans_figure(plans: Sequence[ReadoutPlan], frequencies: FloatArray) -> Figur
     """Draw the plans of one set of clouds under each level's error."""
     figure = new_figure(6.5, 5.0)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
-    errors = level_errors(assignment_matrix(plans[0].centers, plans[0].sigma))
+    errors = level_errors(modelled_matrices(pure(plans[0].clouds)))
     x = frequencies / 1e9
     shown = _worth_showing(x, errors.mean(axis=1), plans)
     LevelErrorsPlotter.draw(top, "", "Overlap error", x=x[shown], errors=errors[shown])

@@ -12,7 +12,8 @@ from qiskit_experiments.visualization import BasePlotter, MplDrawer
 
 from .._arrays import ComplexArray, FloatArray
 from ..inference.clouds import Clouds
-from ..inference.mixture import thinned
+from ..inference.clouds.search import thinned
+from ..inference.gaussians import complexes, vectors
 from .style import NEUTRAL, STYLE, level_color, new_figure
 
 _DRAWN_SHOTS = 600
@@ -61,9 +62,9 @@ class LevelsPlotter(BasePlotter):
 
 
 class CloudPlotter(LevelsPlotter):
-    """The shots of each prepared state, with a circle two widths round each fitted centre."""
+    """The shots of each prepared state, with an ellipse two widths from each fitted centre."""
 
-    series_keys = ("shots", "center", "sigma")
+    series_keys = ("shots", "center", "covariance")
 
     def _plot_figure(self) -> None:
         for level, data in self.series_data.items():
@@ -76,7 +77,8 @@ class CloudPlotter(LevelsPlotter):
             self.drawer.scatter(shots.real, shots.imag, color=color, marker="o", **dots)
             self.drawer.scatter([], [], color=color, marker="o", label=f"|{level}⟩", legend=True)
             if "center" in data:
-                ring = data["center"] + 2 * data["sigma"] * np.exp(1j * np.linspace(0, 2 * np.pi))
+                circle = vectors(2 * np.exp(1j * np.linspace(0, 2 * np.pi, 100)))
+                ring = data["center"] + complexes(circle @ np.linalg.cholesky(data["covariance"]).T)
                 self.drawer.line(ring.real, ring.imag, color=NEUTRAL, linewidth=1, zorder=3)
                 x, y = [data["center"].real], [data["center"].imag]
                 self.drawer.scatter(x, y, color=NEUTRAL, marker="+", s=40, zorder=3)
@@ -162,12 +164,14 @@ def _draw_clouds(
     for j, state in enumerate(states):
         plotter.set_series_data(state, shots=drawn[j])
         if clouds is not None:
-            plotter.set_series_data(state, center=clouds.centers[j], sigma=clouds.sigma)
+            plotter.set_series_data(
+                state, center=clouds.centers[j], covariance=clouds.covariances()[j]
+            )
     if clouds is not None:
         # A square that wild shots cannot stretch.
         middle = clouds.centers.mean()
         usual = np.quantile(np.abs(np.concatenate(drawn) - middle), 0.9)
-        reach = np.array([-1, 1]) * max(usual + 2 * clouds.sigma, 1e-9 * abs(middle))
+        reach = np.array([-1, 1]) * max(usual + 2 * np.max(clouds.sigma), 1e-9 * abs(middle))
         plotter.set_figure_options(xlim=tuple(middle.real + reach), ylim=tuple(middle.imag + reach))
         axis.set_aspect("equal")
     plotter.figure()

@@ -97,7 +97,9 @@ def test_decay_during_readout_is_divided_out_if_asked(method):
 
 
 def test_the_calibrations_error_remains_after_many_shots(calibrated):
-    experiment = qr.QuditPopulations([0], calibrated[1], preparing(EVEN), calibrated[0])
+    experiment = qr.QuditPopulations(
+        [0], calibrated[1], preparing(EVEN), calibrated[0], references=False
+    )
     sweep = experiment.acquire(shots=100_000)
     wide = experiment.analysis.analyze(sweep).results["populations_std"]
     experiment.analysis.set_options(calibration_error=False)
@@ -205,9 +207,11 @@ def test_other_data_is_analysed_with_a_table(calibrated):
         analysis.analyze(replace(sweep, coordinates={"frequency": np.array([TONE + 1e6])}))
 
 
-def test_shots_that_miss_the_clouds_are_bad(calibrated):
+def test_without_references_shots_that_miss_the_clouds_are_bad(calibrated):
     drifted = lab(offset=1)[0]
-    experiment = quiet(qr.QuditPopulations([0], calibrated[1], preparing(MIXED), drifted))
+    experiment = quiet(
+        qr.QuditPopulations([0], calibrated[1], preparing(MIXED), drifted, references=False)
+    )
     with pytest.warns(UserWarning, match="100% of the shots lie in no calibrated cloud"):
         experiment.posterior()
     rows = experiment.run().block_for_results().analysis_results(dataframe=True)

@@ -143,8 +143,8 @@ def test_the_reference_errors_of_lagos(kappa, sigma, at_default, at_best):
     [
         ([0, np.nan], 1, "finite"),
         ([0, 1], 0, "positive"),
-        ([0, 1, 2], [1, 2], "one a level"),
-        ([0, 1], [[1, 2]], "one a level"),
+        ([0, 1, 2], [1, 2], "one per level"),
+        ([0, 1], [[1, 2]], "one per level"),
     ],
 )
 def test_bad_arguments_are_named(centers, sigma, message):

@@ -6,7 +6,7 @@ import pytest
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
 from benchmarks.populations import correlated, joint_coverage
-from qiskit_qudit_readout.inference.joint import joint_populations
+from qiskit_qudit_readout.inference.populations.joint import joint_populations
 
 QUBIT = np.array([[0.95, 0.15], [0.05, 0.85]])
 QUTRIT = np.array([[0.85, 0.2, 0.05], [0.1, 0.7, 0.25], [0.05, 0.1, 0.7]])

@@ -18,8 +18,8 @@ from benchmarks.populations import (
     plan_scatter,
 )
 from qiskit_qudit_readout import assignment_matrix, plan_readout
-from qiskit_qudit_readout.inference.design import equal_bunches, whole_shots
-from qiskit_qudit_readout.inference.regimes import model_sweep, strategy_map
+from qiskit_qudit_readout.inference.planning.design import equal_bunches, whole_shots
+from qiskit_qudit_readout.inference.planning.regimes import model_sweep, strategy_map
 from test.devices import LAGOS, RESONATOR
 
 # Kappa in MHz and noise; then, from a separate program, the mean assignment error of "default" and

@@ -15,9 +15,9 @@ from benchmarks.populations import (
     coverage,
     draw_shots,
     model_centers,
+    populations_from_shots,
 )
 from qiskit_qudit_readout import Clouds, estimate_populations, fit_clouds
-from qiskit_qudit_readout.inference.populations import populations_from_shots
 
 MATRIX = np.array([[0.85, 0.2, 0.05], [0.1, 0.7, 0.25], [0.05, 0.1, 0.7]])
 OTHER = np.array([[0.5, 0.5, 0.02], [0.45, 0.45, 0.03], [0.05, 0.05, 0.95]])
@@ -210,7 +210,7 @@ def test_clouds_of_a_sweep_take_any_shots_at_each_frequency_and_divide_out_decay
     bunches = zip(centers, sigma, (300, 0, 200), strict=True)
     iq = [draw_shots(rng, own, width, (0.2, 0.4, 0.4), shots) for own, width, shots in bunches]
     rows = np.vstack(list(map(gaussians, iq, centers, sigma)))
-    assert_moments(clouds.populations(iq), *integrated(rows, np.ones(500)))
+    assert_moments(clouds.populations(iq, correct_decay=False), *integrated(rows, np.ones(500)))
     corrected = clouds.populations(iq, correct_decay=True)
     assert_moments(corrected, *integrated(rows @ weights, np.ones(500)))
     widened = clouds.populations(iq, correct_decay=True, calibration_uncertainty=True)
@@ -237,7 +237,7 @@ def test_clouds_without_shots_stay_empty_under_an_uncertain_calibration():
     for _ in range(15):
         clouds = fit_clouds([draw_shots(rng, centers, 0.13, level, 2000) for level in np.eye(4)])
         iq = draw_shots(rng, centers, 0.13, PURE, 2000)
-        posterior = clouds.populations(iq, correct_decay=True, calibration_uncertainty=True)
+        posterior = clouds.populations(iq, correct_decay=True, calibration_shots=True, check=False)
         assert posterior.mean == pytest.approx(PURE, abs=0.012)
 
 
@@ -302,7 +302,7 @@ def test_bad_counts_are_explained(counts, matrix, options, message):
         ([[0j]], [CENTERS, CENTERS], 0.1, "each of the 2 frequencies"),
         ([0, np.nan], CENTERS, 0.1, "Remove those shots"),
         ([0j], CENTERS, 0, "sigma must be positive"),
-        ([0j], CENTERS, [1, 1], "one a centre"),
+        ([0j], CENTERS, [1, 1], "one per centre"),
         ([0j], [0, np.nan], 0.1, "centers must be finite"),
     ],
 )

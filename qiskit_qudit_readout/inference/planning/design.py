@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import minimize
 
-from .._arrays import FloatArray, IntArray
+from ..._arrays import FloatArray, IntArray
 
 _GAP = 5e-4  # how far above the least variance the search may stop, as a share of it
 _PRICE_OF_A_FREQUENCY = 2e-3  # each costs a circuit, so it must lower the variance by this share

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from scipy.optimize import nnls
 
-from .._arrays import FloatArray
+from ..._arrays import FloatArray
 
 _MAX_STEPS = 200
 _STEP_LENGTHS = 0.5 ** np.arange(50)
@@ -22,19 +22,21 @@ _CELL = 0.02
 class Likelihood:
     """``log L(x) = sum_n counts[n] log(rows[n] . x) - x . penalty . x / 2``, which is concave.
 
-    ``x`` holds the ``levels`` populations, then any nuisance parameters.
+    ``x`` holds the ``levels`` populations, then any nuisance parameters. Rows from which heat was
+    taken out may have slightly negative entries; ``inside`` is then a point where all are positive.
     """
 
     rows: FloatArray
     counts: FloatArray
     penalty: FloatArray
     levels: int
+    inside: FloatArray | None = None
 
     @classmethod
-    def of(cls, rows: FloatArray, counts: FloatArray) -> Self:
+    def of(cls, rows: FloatArray, counts: FloatArray, inside: FloatArray | None = None) -> Self:
         """The likelihood of seeing each row so many times."""
         levels = rows.shape[1]
-        return cls(rows, counts, np.zeros((levels, levels)), levels)
+        return cls(rows, counts, np.zeros((levels, levels)), levels, inside)
 
     def log(self, x: FloatArray) -> float:
         """The logarithm at one point; minus infinity where the data cannot occur."""
@@ -61,8 +63,10 @@ class Likelihood:
         total = self.counts.sum()
         if total == 0:
             return x
+        x = x if self.inside is None else self.inside
         for _ in range(3):  # expectation-maximisation finds the order of magnitude
-            x = x * ((self.counts / (self.rows @ x)) @ self.rows) / total
+            trial = (x * ((self.counts / (self.rows @ x)) @ self.rows) / total).clip(0)
+            x = trial if (self.rows @ trial).min() > 0 else x
         value = self.log(x) / total - x.sum()
         for _ in range(_MAX_STEPS):
             gradient, information = self.derivatives(x)

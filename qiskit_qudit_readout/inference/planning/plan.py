@@ -9,16 +9,19 @@ from typing import Any, Literal, Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import ComplexArray, FloatArray, IntArray
-from .assignment import assignment_matrix, level_errors
-from .densities import Densities
+from ..._arrays import ComplexArray, FloatArray, IntArray
+from ..assignment import level_errors, overlap_matrices
+from ..clouds import Clouds
+from ..clouds.densities import expected_shots, information
+from ..populations.evidence import Evidence, checked_shots, infer
+from ..populations.heat import Heat
 from .design import optimal_shares, whole_shots
-from .evidence import Evidence, checked_shots, infer
 
 Strategy = Literal["default", "single", "multi", "optimal"]
 STRATEGIES: tuple[Strategy, ...] = get_args(Strategy)
 
 _MOST_SHOTS = 10**10
+_RAYS = 512  # for clouds of unequal noise, whose matrices are then good to about 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +37,14 @@ class ReadoutPlan:
         sigma: Their widths, in the same shape.
         weights: The share of each level in each cloud, by ``(frequency, cloud, level)``.
         calibration_shots: The shots of each level behind the clouds, if they were measured.
+        covariance: The covariance of each cloud, by ``(frequency, level, 2, 2)``, unless they are
+            round.
+        heat: The part of measured weights that is heat.
+
+    Example:
+        >>> plan = plan_readout([[0, 1, 1], [0, 0, 1]], 0.1, shots=1000)
+        >>> plan.used, plan.replan(200).shots
+        (array([0, 1]), array([100, 100]))
     """
 
     strategy: Strategy
@@ -44,6 +55,14 @@ class ReadoutPlan:
     sigma: FloatArray
     weights: FloatArray
     calibration_shots: FloatArray | None
+    covariance: FloatArray | None = None
+    heat: Heat | None = None
+
+    @property
+    def clouds(self) -> Clouds:
+        """The clouds at every frequency."""
+        shots = None if self.calibration_shots is None else self.calibration_shots.astype(np.int64)
+        return Clouds(self.centers, self.sigma, self.weights, shots, self.covariance)
 
     @property
     def used(self) -> IntArray:
@@ -91,7 +110,7 @@ class ReadoutPlan:
         populations: ArrayLike | None = None,
     ) -> "ReadoutPlan":
         """A plan for the same clouds, with other shots, strategy or expected state."""
-        return plan_readout(
+        plan = plan_readout(
             self.centers,
             self.sigma,
             int(self.shots.sum()) if shots is None else shots,
@@ -100,25 +119,29 @@ class ReadoutPlan:
             frequencies=self.frequencies,
             weights=self.weights,
             calibration_shots=self.calibration_shots,
+            covariance=self.covariance,
         )
+        return replace(plan, heat=self.heat)
 
     def _std(self, shots: FloatArray) -> FloatArray:
         parts = [
             replace(part, counts=part.counts * count)
             for part, count in zip(self._expected_evidence, shots[self.used], strict=True)
         ]
-        return infer(parts, calibration_shots=self.calibration_shots, seed=0).std
+        return infer(parts, calibration_shots=self.calibration_shots, seed=0, heat=self.heat).std
 
     @cached_property
     def _expected_evidence(self) -> Sequence[Evidence]:
         """What one shot gives on average, at each frequency in use."""
-        densities = Densities(self.centers, self.sigma, self.weights).at(self.used)
+        clouds = self.clouds.at(self.used)
+        # The state as a mixture of those that the calibration prepared.
+        state = self.populations if self.heat is None else self.heat.inverse @ self.populations
         if self.strategy != "optimal":
-            return [Evidence.of_counts(m @ self.populations, m) for m in _matrices(densities)]
-        clouds, masses = densities.expected_shots(self.populations)
+            return [Evidence.of_counts(m @ state, m) for m in modelled_matrices(clouds)]
+        densities, masses = expected_shots(clouds, state)
         return [
             Evidence(outcomes[counts > 0], counts[counts > 0], weights)
-            for outcomes, counts, weights in zip(clouds, masses, densities.weights, strict=True)
+            for outcomes, counts, weights in zip(densities, masses, clouds.weights, strict=True)
         ]
 
     def __repr__(self) -> str:
@@ -132,16 +155,19 @@ class ReadoutPlan:
         return f"ReadoutPlan({self.strategy}: {', '.join(parts)}; mean SD {self.std.mean():.3g})"
 
     def __json_encode__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return values | {"heat": self.heat and self.heat.to_dict()}
 
     @classmethod
     def __json_decode__(cls, value: dict[str, Any]) -> Self:
-        return cls(**value)
+        heat = value.get("heat")
+        decoded: dict[str, Any] = value | {"heat": heat and Heat.from_dict(heat)}
+        return cls(**decoded)
 
 
 def plan_readout(
     centers: ArrayLike,
-    sigma: ArrayLike,
+    sigma: ArrayLike | None = None,
     shots: int = 1000,
     strategy: Strategy = "optimal",
     *,
@@ -149,12 +175,13 @@ def plan_readout(
     frequencies: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     calibration_shots: ArrayLike | None = None,
+    covariance: ArrayLike | None = None,
 ) -> ReadoutPlan:
     """Spread the shots over the readout frequencies.
 
     Args:
         centers: The clouds' complex centres by ``(frequency, level)``, modelled or measured.
-        sigma: Their SD in each quadrature: one value, one a frequency, or one a centre.
+        sigma: Their SD in each quadrature: one value, one per frequency, or one per centre.
         shots: The shots in all.
         strategy: ``"default"`` takes the frequency that best tells 0 from 1; ``"single"`` that of
             the least mean assignment error; ``"multi"`` gives each level an equal share where its
@@ -164,13 +191,18 @@ def plan_readout(
         weights: The share of each prepared level in each cloud, as ``Clouds.weights``.
         calibration_shots: The shots of each level behind measured clouds. Their uncertainty is
             then part of ``plan.std``.
+        covariance: The covariance of I and Q, which replaces ``sigma``: one 2 x 2 matrix, one per
+            frequency, or one per centre.
+
+    Returns:
+        The plan, with whole shots for each frequency.
 
     Example:
         >>> plan_readout([[0, 1, 1], [0, 0, 1]], 0.1, shots=1000).shots
         array([500, 500])
     """
-    densities = Densities.of(centers, sigma, weights)
-    count, levels = densities.centers.shape
+    clouds = _spelled_out(Clouds.of(centers, sigma, weights, covariance=covariance))
+    count, levels = clouds.centers.shape
     if strategy not in STRATEGIES:
         raise ValueError(f"strategy must be one of {', '.join(STRATEGIES)}; got {strategy!r}.")
     if not isinstance(shots, Real) or not 1 <= shots <= _MOST_SHOTS or shots % 1:
@@ -185,36 +217,49 @@ def plan_readout(
     state = _checked_state(populations, levels)
     return ReadoutPlan(
         strategy,
-        whole_shots(_shares(densities, strategy, state, int(shots)), int(shots)),
+        whole_shots(_shares(clouds, strategy, state, int(shots)), int(shots)),
         tones,
         state,
-        densities.centers.copy(),
-        densities.sigma.copy(),
-        densities.weights.copy(),
+        clouds.centers,
+        np.asarray(clouds.sigma),
+        clouds.weights,
         None if calibration_shots is None else checked_shots(calibration_shots, levels).copy(),
+        clouds.covariance,
     )
 
 
-def _shares(densities: Densities, strategy: Strategy, state: FloatArray, shots: int) -> FloatArray:
+def modelled_matrices(clouds: Clouds) -> FloatArray:
+    """The assignment matrix of the prepared states at each frequency, if the model is right."""
+    return overlap_matrices(clouds.centers, clouds.covariances(), rays=_RAYS) @ clouds.weights
+
+
+def _spelled_out(clouds: Clouds) -> Clouds:
+    """The same clouds as a sweep, with a width for each centre and weights for each frequency."""
+    centers, sigma = np.atleast_2d(clouds.centers), np.asarray(clouds.sigma)
+    sigma = sigma.reshape(sigma.shape + (1,) * (clouds.centers.ndim - sigma.ndim))
+    return Clouds(
+        centers,
+        np.broadcast_to(sigma, centers.shape).copy(),
+        np.broadcast_to(clouds.weights, (*centers.shape, centers.shape[1])).copy(),
+        None,
+        None if clouds.covariance is None else clouds.covariance.reshape(*centers.shape, 2, 2),
+    )
+
+
+def _shares(clouds: Clouds, strategy: Strategy, state: FloatArray, shots: int) -> FloatArray:
     if strategy == "optimal":
         # An empty level has no Fisher information to speak of; the data will show about one shot.
         return optimal_shares(
-            shots * densities.information((shots * state + 1) / (shots + len(state)))
+            shots * information(clouds, (shots * state + 1) / (shots + len(state)))
         )
     if strategy == "default":
-        gaps = np.abs(densities.centers[:, 0] - densities.centers[:, 1])
-        chosen = np.argmax(gaps / densities.sigma[:, :2].sum(axis=1), keepdims=True)
+        chosen = np.argmax(clouds.distances()[:, 0, 1], keepdims=True)
     else:
-        errors = level_errors(_matrices(densities))
+        errors = level_errors(modelled_matrices(clouds))
         chosen = np.argmin(
             errors if strategy == "multi" else errors.mean(axis=1, keepdims=True), axis=0
         )
-    return np.bincount(chosen, minlength=len(densities.centers)).astype(float)
-
-
-def _matrices(densities: Densities) -> FloatArray:
-    overlap = assignment_matrix(densities.centers, densities.sigma)
-    return overlap @ densities.weights
+    return np.bincount(chosen, minlength=len(clouds.centers)).astype(float)
 
 
 def _checked_state(populations: ArrayLike | None, levels: int) -> FloatArray:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from .._arrays import FloatArray
+from ..._arrays import FloatArray
 
 _SIGNAL_TO_NOISE = np.geomspace(1e-3, 1e9, 37)
 

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import binom, chdtrc
 
-from .._arrays import FloatArray
+from ..._arrays import FloatArray
+from ..posterior import Posterior
+from .heat import Heat
 from .likelihood import Likelihood
-from .posterior import Posterior
 from .sampling import draw
 
 _MOST_UNMERGED_ROWS = 200
@@ -37,20 +38,23 @@ class Evidence:
         # The floor keeps a shot possible that lies in a cloud to which no level gives weight.
         return self.outcomes @ np.maximum(self.matrix, 1e-60)
 
-    def score_covariance(self, populations: FloatArray, shots: FloatArray) -> FloatArray:
+    def score_covariance(
+        self, populations: FloatArray, shots: FloatArray, unmix: FloatArray
+    ) -> FloatArray:
         """How the sampling errors of the calibration scatter the gradient of ``log L``.
 
         ``shots[j]`` calibration shots fix the mean of the score under level ``j`` to within
         ``Var_j(score) / shots[j]``, whatever the shape of the clouds. The data, weighed by how
-        likely each outcome is under ``j``, give that variance.
+        likely each outcome is under ``j``, give that variance. ``unmix`` turns populations into
+        shares of the prepared states.
         """
-        rows = self.rows
+        rows = self.rows @ unmix
         predicted = (rows @ populations)[:, None]
         scores = rows / predicted
         # An entry counted as zero may still be about one in `shots` (the rule of succession).
         shares = self.outcomes @ (self.matrix + 1 / shots) / predicted * self.counts[:, None]
         means = shares.T @ scores / shares.sum(axis=0)[:, None]
-        factors = self.counts.sum() * populations**2 / shots
+        factors = self.counts.sum() * (unmix @ populations) ** 2 / shots
         squares = (scores.T * (shares @ factors)) @ scores
         return np.asarray(squares - (means.T * (factors * shares.sum(axis=0))) @ means)
 
@@ -82,20 +86,32 @@ def infer(
     calibration_shots: ArrayLike | None,
     seed: int,
     expected: Callable[[FloatArray], FloatArray] = np.zeros_like,
+    heat: Heat | None = None,
 ) -> Posterior:
-    """The posterior of the populations, given the data of all frequencies."""
-    likelihood = _likelihood(evidence)
+    """The posterior of the populations, given the data of all frequencies.
+
+    ``calibration_shots`` may have a row for each frequency. With ``heat``, the populations are
+    those of the levels; without it, those of the states that the calibration prepared.
+    """
+    likelihood = _likelihood(evidence, heat)
     if calibration_shots is None:
         return posterior_of(likelihood, None, seed)
-    shots = checked_shots(calibration_shots, likelihood.levels)
+    levels = likelihood.levels
+    by_frequency = np.shape(calibration_shots) == (len(evidence), levels)
+    given = np.asarray(calibration_shots) if by_frequency else [calibration_shots] * len(evidence)
+    parts = [(part, checked_shots(own, levels)) for part, own in zip(evidence, given, strict=True)]
+    unmix = np.eye(levels) if heat is None else heat.inverse
 
     def scatter(populations: FloatArray) -> FloatArray:
-        parts = (
-            part.score_covariance(populations, shots) for part in evidence if part.counts.any()
-        )
-        return sum(parts, start=np.zeros((len(shots), len(shots))))
+        seen = (e.score_covariance(populations, n, unmix) for e, n in parts if e.counts.any())
+        total = sum(seen, start=np.zeros((levels, levels)))
+        if heat is not None:
+            information = likelihood.derivatives(populations)[1]
+            added, shared = (errors @ populations @ information for errors in heat.errors())
+            total += added.T @ added - shared.T @ shared
+        return total
 
-    lenient = _likelihood([replace(e, matrix=without_zeros(e.matrix, shots)) for e in evidence])
+    lenient = _likelihood([replace(e, matrix=without_zeros(e.matrix, n)) for e, n in parts], heat)
     return posterior_of(likelihood, CalibrationErrors(scatter, lenient, expected), seed)
 
 
@@ -105,11 +121,12 @@ def without_zeros(matrix: FloatArray, shots: FloatArray) -> FloatArray:
     return np.asarray(raised / raised.sum(axis=-2, keepdims=True))
 
 
-def _likelihood(evidence: Sequence[Evidence]) -> Likelihood:
-    return Likelihood.of(
-        np.concatenate([part.rows for part in evidence]),
-        np.concatenate([part.counts for part in evidence]),
-    )
+def _likelihood(evidence: Sequence[Evidence], heat: Heat | None) -> Likelihood:
+    rows = np.concatenate([part.rows for part in evidence])
+    counts = np.concatenate([part.counts for part in evidence])
+    if heat is None:
+        return Likelihood.of(rows, counts)
+    return Likelihood.of(rows @ heat.inverse, counts, heat.preparation.mean(axis=1))
 
 
 def posterior_of(likelihood: Likelihood, errors: CalibrationErrors | None, seed: int) -> Posterior:
@@ -120,7 +137,8 @@ def posterior_of(likelihood: Likelihood, errors: CalibrationErrors | None, seed:
     """
     levels, total = likelihood.levels, likelihood.counts.sum()
     mode = likelihood.mode()
-    center, root = likelihood.center((total * mode + 1) / (total + levels))
+    inside = 1 / levels if likelihood.inside is None else likelihood.inside
+    center, root = likelihood.center((total * mode + levels * inside) / (total + levels))
     if errors is None:
         shifts, pure_p_value = np.zeros((levels, 0)), _pure_p_value(likelihood, mode, 1.0)
     else:
@@ -183,3 +201,17 @@ def checked_shots(calibration_shots: ArrayLike, levels: int) -> FloatArray:
             f"or {levels}; got {calibration_shots!r}."
         )
     return np.broadcast_to(shots, levels)
+
+
+def stochastic(matrix: FloatArray, name: str) -> FloatArray:
+    """``matrix`` without its rounding errors, if its columns are probabilities."""
+    if not np.all(np.isfinite(matrix) & (matrix > -1e-9)):
+        raise ValueError(f"{name} must hold probabilities, but has a negative or missing entry.")
+    sums = matrix.sum(axis=-2, keepdims=True)
+    if np.abs(sums - 1).max() > 0.02:
+        transposed = np.abs(matrix.sum(axis=-1) - 1).max() <= 0.02
+        raise ValueError(
+            f"Each column of {name} belongs to one prepared level and must sum to 1. "
+            + ("Its rows do: transpose it." if transposed else "Divide each by its sum.")
+        )
+    return np.asarray(np.maximum(matrix, 0) / sums)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import ComplexArray, FloatArray
-from ..physics.resonator import Resonator
-from ..physics.transmon import Transmon
-from .planning import Strategy, plan_readout
+from ..._arrays import ComplexArray, FloatArray
+from ...physics.resonator import Resonator
+from ...physics.transmon import Transmon
+from .plan import Strategy, plan_readout
 
 _COMPARED: tuple[Strategy, ...] = ("single", "multi", "optimal")
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit, log_ndtr, logit, ndtri_exp
 from scipy.stats import qmc
 
-from .._arrays import FloatArray
+from ..._arrays import FloatArray
 from .likelihood import Likelihood
 
 _LEAST_EFFECTIVE_POINTS = 2500

@@ -2,18 +2,19 @@
 
 What is smoothed is the distance between each pair of clouds, in widths. Distances do not see an
 offset, a cable delay or the phase of a demodulation frame; their noise is known; and they stay
-smooth where the error itself has sharp valleys and spans many decades.
+smooth where the error itself has sharp valleys and spans many decades. Where the clouds are
+not the Gaussians that this assumes, the counted errors have the last word.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import chdtrc, log_ndtr, logsumexp
 
-from .._arrays import ComplexArray, FloatArray
-from .assignment import assignment_matrix, level_errors
-from .cloud_checks import LEAST_DISTANCE
-from .clouds import Clouds
+from ..._arrays import ComplexArray, FloatArray
+from ..assignment import assignment_matrix, level_errors, overlap_matrices
+from .checks import LEAST_DISTANCE
+from .model import Clouds
 from .smoothing import SmoothCurves
 
 _FEWEST_TO_SMOOTH = 5
@@ -21,6 +22,10 @@ _ROUNDING = 0.5  # widths; rounds off the corner that a distance has at zero
 _AS_GOOD = 0.02  # errors that differ by less than this share are not worth telling apart
 _SURE = 3.0  # standard deviations
 _GRID = 2001
+_RAYS = 64  # for clouds of unequal noise, whose errors are then good to a few percent
+_MISFIT_CHANCE = 1e-3  # that counts which follow the model are taken to differ from it
+_COUNTS_SURE = 2.5  # standard deviations by which the counts must prefer another frequency
+_COUNTS_GAIN = 0.1  # and the share of the error that it must save
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +39,7 @@ class FrequencyChoice:
         falling: -1 or 1 if the error still falls at the lower or upper end of the sweep; else 0.
         next_frequencies: Those most worth measuring next: dense wherever the optimum may be, or
             beyond the end at which the error falls, or beyond both if all the clouds coincide.
+        by_counts: Whether the counted errors overruled the overlap of the fitted clouds.
     """
 
     index: int
@@ -41,29 +47,89 @@ class FrequencyChoice:
     errors: FloatArray
     falling: int
     next_frequencies: FloatArray
+    by_counts: bool = False
 
 
 def choose_frequency(
-    frequencies: FloatArray, clouds: Clouds, shots: FloatArray, *, next_points: int = 40
+    frequencies: FloatArray,
+    clouds: Clouds,
+    counted: FloatArray,
+    shots: FloatArray,
+    *,
+    next_points: int = 40,
 ) -> FrequencyChoice:
-    """Choose among sorted, distinct ``frequencies``, with ``shots`` by (frequency, state)."""
-    sigma = np.asarray(clouds.sigma)
+    """Choose among sorted, distinct ``frequencies``.
+
+    ``counted`` holds the counted assignment matrix of each, and ``shots`` their numbers by state.
+    """
+    choice = _choose_by_overlap(frequencies, clouds, shots, next_points)
+    if len(frequencies) == 1:
+        return choice
+    # In this measure the noise of a counted error is the same whatever its size.
+    angles, noise = _angles(counted), shots.sum(axis=1) ** -0.5
+    if clouds.shape == "round":
+        modelled = overlap_matrices(clouds.centers, clouds.covariances(), rays=_RAYS)
+        misses = (angles - _angles(modelled @ clouds.weights)) / noise
+        if chdtrc(len(misses), misses @ misses) > _MISFIT_CHANCE and misses[choice.index] < _SURE:
+            return choice
+    if len(frequencies) >= _FEWEST_TO_SMOOTH:
+        curve = SmoothCurves.fit(frequencies, angles[:, None], noise)
+        angles, noise = curve.mean(frequencies)[:, 0], curve.std(frequencies)
+    best = int(angles.argmin())
+    gain, rates = angles[choice.index] - angles[best], np.sin(angles.clip(0) / 2) ** 2
+    if gain < _COUNTS_SURE * np.hypot(noise[best], noise[choice.index]) or (
+        rates[best] > (1 - _COUNTS_GAIN) * rates[choice.index]
+    ):
+        return choice
+    falling = _falling(angles, noise) if len(angles) > 2 else 0
+    possible, cells = angles - _SURE * noise <= angles[best] + noise[best], np.gradient(frequencies)
+    following = _evenly(frequencies[possible], cells[possible], next_points)
+    misses = frequencies[possible] - frequencies[best]
+    return replace(
+        choice,
+        index=best,
+        std=float(np.sqrt(np.mean(misses**2) + cells[best] ** 2 / 12)),
+        falling=falling,
+        next_frequencies=_beyond(frequencies, falling, next_points) if falling else following,
+        by_counts=True,
+    )
+
+
+def _angles(matrices: FloatArray) -> FloatArray:
+    return np.asarray(2 * np.arcsin(np.sqrt(level_errors(matrices).mean(axis=1).clip(0, 1))))
+
+
+def _choose_by_overlap(
+    frequencies: FloatArray, clouds: Clouds, shots: FloatArray, next_points: int
+) -> FrequencyChoice:
     i, k = np.triu_indices(clouds.centers.shape[1], 1)
-    gaps = np.abs(clouds.centers[:, i] - clouds.centers[:, k])
+    gaps = clouds.distances()[:, i, k]
     # A centre is known to sigma / sqrt(shots), and less well where its state is mixed.
     noise = np.sqrt(2 * np.mean(1 / shots / np.diag(clouds.weights).clip(0.3) ** 2, axis=1))
     if len(frequencies) < _FEWEST_TO_SMOOTH:
-        return _choose_as_measured(frequencies, gaps / sigma[:, None], noise, next_points)
+        return _choose_as_measured(frequencies, gaps, noise, next_points)
 
-    widths = SmoothCurves.fit(frequencies, np.log(sigma)[:, None], 0.5 / shots.sum(axis=1) ** 0.5)
-    rounded = np.hypot(gaps / np.exp(widths.mean(frequencies)), _ROUNDING)
-    curves = SmoothCurves.fit(frequencies, rounded, noise)
+    if clouds.shape == "round":
+        sigma = np.log(clouds.sigma)[:, None]
+        widths = SmoothCurves.fit(frequencies, sigma, 0.5 / shots.sum(axis=1) ** 0.5)
+        gaps, bend = gaps * np.exp(sigma - widths.mean(frequencies)), 1e-6
+    else:
+        # The noise of the covariance adds a share of each distance, which asinh evens out.
+        bend = 0.5 / np.sqrt(shots.shape[1] if clouds.shape == "shared" else 2)
+    curves = SmoothCurves.fit(
+        frequencies, np.arcsinh(bend * np.hypot(gaps, _ROUNDING)) / bend, noise
+    )
+
+    def sharpened(smoothed: FloatArray) -> FloatArray:
+        rounded = np.sinh(bend * smoothed) / bend
+        return np.asarray(np.sqrt(np.maximum(rounded, _ROUNDING) ** 2 - _ROUNDING**2))
 
     # Even in the index, the grid is finest where the sweep is; it holds every measured point.
     steps = max(1, _GRID // len(frequencies))
     places = np.arange((len(frequencies) - 1) * steps + 1) / steps
     grid = np.interp(places, np.arange(len(frequencies)), frequencies)
-    distances, spread = _sharpened(curves.mean(grid)), curves.std(grid)
+    distances, spread = sharpened(curves.mean(grid)), curves.std(grid)
+    spread = spread * np.hypot(1, bend * distances.min(axis=1))
     errors = _errors(distances[::steps])
     excess = np.interp(grid, frequencies, _excess(distances[::steps], errors))
     curve = _log_bound(distances) - excess
@@ -73,7 +139,7 @@ def choose_frequency(
 
     possible = curve - _SURE * scatter <= (curve + _SURE * scatter).min() + _AS_GOOD
     tried = np.flatnonzero(possible)[:: 1 + possible.sum() // 150]
-    draws = _log_bound(_sharpened(curves.samples(grid[tried], 100))) - excess[tried]
+    draws = _log_bound(sharpened(curves.samples(grid[tried], 100))) - excess[tried]
     misses = grid[tried][draws.argmin(axis=1)] - frequencies[index]
     cells = np.gradient(grid)
     std = float(np.sqrt(np.mean(misses**2) + cells[index * steps] ** 2 / 12))
@@ -103,10 +169,6 @@ def _choose_as_measured(
     if falling:
         following = _beyond(frequencies, falling, next_points)
     return FrequencyChoice(index, float(high - low) / 12**0.5, errors, falling, following)
-
-
-def _sharpened(rounded: FloatArray) -> FloatArray:
-    return np.asarray(np.sqrt(np.maximum(rounded, _ROUNDING) ** 2 - _ROUNDING**2))
 
 
 def _errors(distances: FloatArray) -> FloatArray:
