@@ -14,8 +14,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def outside_data():
     """The folder of other labs' measurements, which is not part of the project."""
-    default = Path(__file__).parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("QUDIT_READOUT_DATA", default))
-    if not folder.is_dir():
+    folder = os.environ.get("QUDIT_READOUT_DATA")
+    if not folder or not Path(folder).is_dir():
         pytest.skip("the published measurements are absent; set QUDIT_READOUT_DATA to their folder")
-    return folder
+    return Path(folder)

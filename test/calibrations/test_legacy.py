@@ -27,31 +27,36 @@ ROWS = [
     (0.1, 1, True, "default", (2,), "amp", "sx"),
     (0.4, 1, True, "default", (2, 3), "amp", "cr"),
 ]
-CSV = "value,date_time,valid,exp_id,group,qubits,parameter,schedule\n" + "".join(
-    f"{value},2023-05-0{day} 00:00:00.000000+0000,{valid},e{day},{group},"
-    f'"{qubits}",{name},{gate or ""}\n'
-    for value, day, valid, group, qubits, name, gate in ROWS
-)
-JSON = json.dumps(
-    {
-        "schema_version": "1.0",
-        "parameters": [
-            {
-                "param_name": name,
-                "qubits": qubits,
-                "schedule": gate,
-                "value": {"__type__": "complex", "__value__": [0, value.imag]}
-                if value.imag
-                else value,
-                "datetime": {"__type__": "datetime", "__value__": f"2023-05-0{day}T00:00:00+00:00"},
-                "valid": valid,
-                "exp_id": f"e{day}",
-                "group": group,
-            }
-            for value, day, valid, group, qubits, name, gate in ROWS
-        ],
-    }
-)
+
+
+def as_csv(rows):
+    return "value,date_time,valid,exp_id,group,qubits,parameter,schedule\n" + "".join(
+        f"{value},2023-05-0{day} 00:00:00.000000+0000,{valid},e{day},{group},"
+        f'"{qubits}",{name},{gate or ""}\n'
+        for value, day, valid, group, qubits, name, gate in rows
+    )
+
+
+def as_json(rows, **other_parts):
+    parameters = [
+        {
+            "param_name": name,
+            "qubits": qubits,
+            "schedule": gate,
+            "value": {"__type__": "complex", "__value__": [value.real, value.imag]}
+            if value.imag
+            else value,
+            "datetime": {"__type__": "datetime", "__value__": f"2023-05-0{day}T00:00:00+00:00"},
+            "valid": valid,
+            "exp_id": f"e{day}",
+            "group": group,
+        }
+        for value, day, valid, group, qubits, name, gate in rows
+    ]
+    return json.dumps({**other_parts, "schema_version": "1.0", "parameters": parameters})
+
+
+CSV, JSON = as_csv(ROWS), as_json(ROWS)
 
 
 @pytest.fixture
@@ -142,9 +147,39 @@ def test_a_mutated_table_is_read_or_refused(tmp_path_factory, text, place, lengt
     assert all(row.source == "imported" for row in rows)
 
 
+@pytest.fixture
+def saved_by_the_old_release(tmp_path):
+    """The four files of Calibrations.save() in qiskit-experiments 0.8, with made-up values."""
+    rows = [
+        (0.1 + 0.02j, 1, True, "complex", (1,), "amp", "x12"),
+        (0.11, 1, True, "default", (0,), "amp", "x12"),
+        (0.12, 2, True, "default", (0,), "amp", "x12"),
+        (0.9, 3, False, "default", (0,), "amp", "x12"),
+        (-3.3e8, 1, True, "default", (), "detuning", "x12"),
+        (5.1e9, 1, True, "default", (0,), "drive_freq", None),
+        (0.25, 1, True, "default", (), "amp", "sx"),
+    ]
+    packed = {"__type__": "b64encoded", "__value__": {"encoded": "eJwL", "compressed": True}}
+    files = {
+        "cals.json": as_json(
+            rows,
+            backend_name="demo",
+            device_coupling_graph=[[0, 1]],
+            schedules=[{"__type__": "ScheduleBlock", "__value__": packed}],
+            schedule_free_parameters={"__type__": "QuantumCircuit", "__value__": packed},
+        ),
+        "parameter_values.csv": as_csv(rows),
+        "parameter_config.csv": "parameter.name,parameter unique id,schedule,qubits\namp,0,x12,()\n",
+        "schedules.csv": 'name,qubits,schedule\nx12,(),"ScheduleBlock(name=""x12"")"\n',
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    return tmp_path
+
+
 @pytest.mark.parametrize("name", ["cals.json", "parameter_values.csv", "schedules.csv", ""])
-def test_tables_that_the_old_release_saved(outside_data, name):
-    value = imported(outside_data / "calibrations-0.8" / name).get_parameter_value
+def test_tables_that_the_old_release_saved(saved_by_the_old_release, name):
+    value = imported(saved_by_the_old_release / name).get_parameter_value
     assert value("amplitude", 0, "x12") == 0.12
     assert value("amplitude", 0, "x12", valid_only=False) == 0.9
     assert value("frequency", 0, "x12") == 4.77e9
