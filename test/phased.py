@@ -5,6 +5,7 @@ With these, the compiler, benchmarking and tomography are tested apart from the 
 
 from copy import copy, deepcopy
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -12,8 +13,15 @@ from qiskit.circuit import Gate
 from scipy.linalg import expm
 from scipy.optimize import brentq
 from scipy.spatial.distance import pdist
+from scipy.stats import unitary_group
 
-from qiskit_qudit_readout import ReadoutFrequencySweep
+from qiskit_qudit_readout import (
+    ApplyQuditCalibrations,
+    ReadoutFrequencySweep,
+    qudit_unitary,
+    qudit_x,
+    qudit_z,
+)
 
 from .devices import lab_device, lab_table
 from .reference import DT, LabBackend
@@ -181,3 +189,58 @@ class Altered(LabBackend):
         true = self.device.populations
         self.devices[0].populations = lambda played: self.alter(true(played), circuit.metadata)
         return super().memory(circuit, shots)
+
+
+def random_rotations(levels, rng):
+    """Ten random rotations with Z gates between them, and the unitary that they make."""
+    lines = [(i, j) for j in range(levels) for i in (j - 1, j - 2) if i >= 0]
+    gates, ideal = [], np.eye(levels, dtype=complex)
+    for _ in range(10):
+        line, level = lines[rng.integers(len(lines))], int(rng.integers(levels))
+        angle, phase, turn = rng.uniform(-np.pi, np.pi, 3)
+        gates += [qudit_x(*line, angle, phase), qudit_z(level, turn)]
+        ideal = rotation(levels, *line, angle, phase) @ ideal
+        ideal[level] *= np.exp(1j * turn)
+    return gates, ideal
+
+
+def random_unitaries(levels, rng):
+    """Three random unitaries with 356 ns between them, and their product."""
+    first, second, third = unitary_group.rvs(levels, size=3, random_state=rng)
+    gates = [qudit_unitary(first), 1600, qudit_unitary(second), 1600, qudit_unitary(third)]
+    return gates, third @ second @ first
+
+
+def circuit_errors(device, table, levels, qubit=0, samples=20):
+    """The mean total variation distances of those two kinds, and a random unitary's gate error."""
+    rng, compile_ = np.random.default_rng(0), ApplyQuditCalibrations(table, [qubit])
+
+    def distance(gates, ideal):
+        played = played_unitary(device, compile_(circuit_of(*gates)), len(device.energies))
+        missed = np.abs(played[:, 0]) ** 2
+        missed[:levels] -= np.abs(ideal[:, 0]) ** 2
+        return np.abs(missed).sum() / 2
+
+    def error(unitary):
+        pulsed = compile_(circuit_of(qudit_unitary(unitary)))
+        return gate_error(played_unitary(device, pulsed, levels), unitary)
+
+    rows = [
+        (
+            distance(*random_rotations(levels, rng)),
+            distance(*random_unitaries(levels, rng)),
+            error(unitary_group.rvs(levels, random_state=rng)),
+        )
+        for _ in range(samples)
+    ]
+    return Errors(*np.mean(rows, axis=0).tolist())
+
+
+class Errors(NamedTuple):
+    rotations: float
+    unitaries: float
+    gate: float
+
+    @property
+    def within_targets(self):
+        return max(self.rotations, self.unitaries) <= 0.02 and self.gate <= 1e-3

@@ -24,11 +24,15 @@ def readout_metadata(
             f"The readout of qubit {qubit} is calibrated for {readout.levels} levels, but "
             f"{levels} are needed. Run calibrate or ReadoutFrequencySweep with levels={levels}."
         )
-    thermal = table.lookup("thermal_population", qubit, None, group)
-    return {
-        "readout": readout.to_metadata(),
-        "thermal_population": max(float(thermal.value), 0.0) if thermal else 0.0,
-    }
+    return {"readout": readout.to_metadata()}
+
+
+def noise_gain(table: QuditCalibrations, qubit: int, group: str) -> float:
+    """How many times the shots of a perfect readout this one takes, for equal populations."""
+    matrix = CalibratedReadout.from_table(table, qubit, group).response[0]
+    shares, correction = matrix.mean(axis=1), np.linalg.pinv(matrix)
+    variance = np.trace(correction @ (np.diag(shares) - np.outer(shares, shares)) @ correction.T)
+    return float(variance / (1 - 1 / len(matrix)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +44,14 @@ class Counts:
         coordinates: The value of each swept quantity, for each sequence.
         response: The chance of each reading for each level, of shape ``(reading, level)``.
         calibration_shots: The shots of each level behind ``response``.
-        thermal: The population of level 1 at rest.
+        rest: The thermal population of each level, with which every shot starts.
     """
 
     counts: FloatArray
     coordinates: dict[str, FloatArray]
     response: FloatArray
     calibration_shots: FloatArray
-    thermal: float
+    rest: FloatArray
 
     @classmethod
     def of(cls, sweep: Sweep) -> Self:
@@ -69,9 +73,9 @@ class Counts:
         return cls(
             counts.astype(float),
             {name: values[first] for name, values in sweep.coordinates.items()},
-            getattr(readout, "response", readout.matrices)[0],
+            readout.response[0],
             np.full(readout.levels, np.inf) if readout.shots is None else readout.shots,
-            float(sweep.metadata.get("thermal_population", 0.0)),
+            np.eye(readout.levels)[0] if readout.heat is None else readout.heat.populations,
         )
 
     def where(self, keep: BoolArray) -> Self:
@@ -86,6 +90,10 @@ class Counts:
         counts = np.zeros((len(distinct), self.counts.shape[1]))
         np.add.at(counts, own.ravel(), self.counts)
         return replace(self, counts=counts, coordinates=dict(zip(names, distinct.T, strict=True)))
+
+    def start(self, levels: int) -> FloatArray:
+        """The populations at rest, within the lowest ``levels``."""
+        return np.asarray(self.rest[:levels] / self.rest[:levels].sum())
 
     @property
     def shares(self) -> FloatArray:

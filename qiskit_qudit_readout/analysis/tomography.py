@@ -117,7 +117,7 @@ class _Readout(NamedTuple):
 def _checked_readout(references: Counts, levels: int) -> _Readout:
     """Add the readings of each level alone to the readout's calibration, if they agree with it."""
     response, shots = references.response[:, :levels], references.calibration_shots[:levels]
-    rest = np.array([1 - references.thermal, references.thermal, *[0.0] * (levels - 2)])
+    rest = references.start(levels)
     if len(references.counts) < levels:
         return _Readout(response, shots, rest)
     moves = np.abs(_unitaries(preparations(levels), np.arange(levels), levels)) ** 2

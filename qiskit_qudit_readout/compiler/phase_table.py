@@ -99,6 +99,10 @@ class PhaseTable:
             count += 1
         return count
 
+    def hold(self, levels: int) -> float:
+        """For how many seconds the phases of all the lowest ``levels`` hold."""
+        return min((t for level, t in self.holds.items() if level < levels), default=math.inf)
+
     def explain(self, gate: str) -> str:
         """Why the phases of ``gate`` are not known, as a clause."""
         top = len(self.idling.energies)

@@ -22,7 +22,7 @@ class Sequences:
         carriers: The frequency of each pulse, in Hz.
         durations: The length of each pulse, in seconds.
         idling: What the qudit does between pulses.
-        thermal: The population of level 1 at the start.
+        start: The population of each level at the start.
     """
 
     def __init__(
@@ -31,7 +31,7 @@ class Sequences:
         carriers: FloatArray,
         durations: FloatArray,
         idling: Idling,
-        thermal: float = 0.0,
+        start: FloatArray,
     ) -> None:
         lengths = np.array([len(sequence) for sequence in sequences])
         # With the longest first, those that still have a pulse at any step are the first few.
@@ -56,7 +56,7 @@ class Sequences:
         detunings = idling.energies + shifts[:, None, None] - carriers[self._pulses, None] * level
         angles = 2 * np.pi * times[..., None] * detunings + phases[..., None] * level
         self._frames = np.exp(1j * angles)  # (parity, step, sequence, level)
-        self._start = np.diag(np.array([1 - thermal, thermal, *(0 * level[2:])], dtype=complex))
+        self._start = np.diag(start).astype(complex)
 
     def populations(self, unitaries: ComplexArray) -> FloatArray:
         """The final populations, of shape ``(sequence, level)``.

@@ -82,12 +82,13 @@ def test_a_wrong_amplitude_is_corrected_before_any_phase_is_trusted():
     }
     table.update(0, "x12", {"half_ratio": true["half_ratio"] * 1.08})
     first = results(PulsePhases([0], table, 3, backend), shots=200)
-    assert not first["settled"]
+    assert "x12 was off by" in first["unsettled"]
     assert first["angle_error_x12"].n == pytest.approx(0.08 * np.pi / 2, abs=0.006)
     with pytest.raises(qr.QuditError, match="no phases for x01"):
         PhaseProof([0], table, 3, backend).circuits()
 
-    assert results(PulsePhases([0], table, 3, backend), shots=200)["settled"]
+    second = results(PulsePhases([0], table, 3, backend), shots=200)
+    assert (second["problem"], second["unsettled"]) == (None, None)
     for name, value in true.items():
         assert table.get_parameter_value(name, 0, "x12") == pytest.approx(value, abs=0.005)
 
@@ -111,7 +112,10 @@ def test_a_two_photon_axis_counts_only_if_a_second_job_finds_it_again(renewed, s
     runs = [
         results(PulsePhases([0], table, 3, backend, transition=(0, 2)), shots=100) for _ in "ab"
     ]
-    assert [(run["problem"], run["settled"]) for run in runs] == [(None, False), (None, settled)]
+    assert [(run["problem"], not run["unsettled"]) for run in runs] == [
+        (None, False),
+        (None, settled),
+    ]
     assert bool(len(table.get_parameter_value("phased_pulse", 0, "x02"))) == settled
 
 
@@ -147,7 +151,8 @@ def test_the_gradient_of_the_sequences_is_their_slope(levels, seed):
         np.array([rng.integers(2, size=n), (np.arange(n) + 0.5) * 200 * DT, rng.uniform(0, 6, n)]).T
         for n in (1, 5, 3)
     ]
-    model = Sequences(rows, rng.uniform(4e9, 5e9, 2), np.full(2, 160 * DT), idling, 0.05)
+    start = rng.dirichlet(np.ones(levels))
+    model = Sequences(rows, rng.uniform(4e9, 5e9, 2), np.full(2, 160 * DT), idling, start)
     unitaries = unitary_group.rvs(levels, size=2, random_state=rng)
     noise = rng.normal(size=(2, levels, levels, 2)) @ [1, 1j]
     changed = expm(1e-7j * (noise + noise.conj().swapaxes(1, 2))) @ unitaries

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 from uncertainties import ufloat
@@ -29,10 +30,7 @@ class PhaseProofAnalysis(QuditAnalysis):
     def analyze(self, sweep: Sweep) -> Findings:
         """Predict each circuit, and compare."""
         counts, record = Counts.of(sweep), Record.from_metadata(sweep.metadata)
-        model = record.model(counts.coordinates["sequence"], counts.thermal)
-        populations = model.populations(np.array([effect.matrix() for effect in record.effects]))
-        levels = populations.shape[1]
-        predicted = populations @ counts.response[:, :levels].T
+        predicted, levels = record.predicted(counts), len(record.idling.energies)
 
         # The readout shrinks every difference, on average by this much.
         centred = counts.response[:, :levels] @ (np.eye(levels) - 1 / levels)
@@ -43,21 +41,25 @@ class PhaseProofAnalysis(QuditAnalysis):
         mean, spread = max(float(squares.mean()), 0.0), float(squares.std() / len(squares) ** 0.5)
         error = ufloat(math.sqrt(mean), math.sqrt(mean + spread) - math.sqrt(mean) or math.nan)
 
-        problem = None
+        problem, doubtful = None, mean < LARGEST_ERROR**2
         if mean + _MARGIN * spread > LARGEST_ERROR**2:
             cure = (
                 "Take more shots."
-                if mean < LARGEST_ERROR**2
-                else "The qudit or a line may have drifted during the calibration; recalibrate."
+                if doubtful
+                else "The qudit or a line may be drifting, or a pulse may leak; recalibrate."
             )
             problem = (
                 f"Random circuits miss their populations by {error.n:.3f} ± {error.s:.3f}, which "
                 f"is not surely under {LARGEST_ERROR}. {cure}"
             )
+        # An empty record withdraws a pulse's phases.
+        unused: dict[Any, Any] = {(gate, "phased_pulse"): [] for gate in sweep.metadata["unused"]}
+        note = "Only circuits without two-photon pulses passed, so those pulses are not used."
         heading = title("Random circuits", sweep)
         return Findings(
-            results={"circuit_error": error},
-            updates={"circuit_error": error},
+            results={"circuit_error": error, "doubtful": bool(problem and doubtful)},
+            updates={(None, "circuit_error"): error, **unused},
+            notes=(note,) if unused and not problem else (),
             problem=problem,
             figure=partial(agreement_figure, counts, predicted, heading, problem is not None),
         )

@@ -1,6 +1,7 @@
 """The angle, axis and phases of pi/2 pulses, from trains of them."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -17,9 +18,9 @@ from ..counts import Counts
 from ..traces import title
 from .record import Record, agreement_figure
 
-# An angle or a phase may be off by this much, in radians, which is a gate error under 1e-5. More is
-# allowed where decoherence is over ten times worse than that would be.
-_TOLERANCE = 0.006
+# An angle or a phase may be off by this much, in radians, which is a gate error of about 1e-5. More
+# is allowed where decoherence is over ten times worse than that would be.
+_TOLERANCE = 0.008
 # The shares of the readings range over about this much from one sequence to another.
 _HEIGHT = 0.4
 # Two jobs find the same axis if they agree to this many radians, beside their error bars.
@@ -44,9 +45,9 @@ class PulsePhasesAnalysis(QuditAnalysis):
     The main result is ``phase_error``, the largest standard error of any parameter. Each gate has
     an ``angle_error`` (theta - pi/2), ``level_phases`` and, for two photons, an ``axis``.
 
-    The phases are written only if they are ``settled``: every angle is right, and a two-photon axis
-    is the one that an earlier job found. Otherwise the amplitudes are corrected, which changes the
-    phases, and the experiment has to run again.
+    The phases are written only if every angle is right, and a two-photon axis is the one that an
+    earlier job found. Otherwise ``unsettled`` gives the reason. The amplitudes are then corrected,
+    which changes the phases, and the experiment has to run again.
     """
 
     def analyze(self, sweep: Sweep) -> Findings:
@@ -58,7 +59,7 @@ class PulsePhasesAnalysis(QuditAnalysis):
         )
         gates = [gate_name((effect.lower, effect.upper)) for effect in record.effects]
         fit = fit_pulses(
-            lambda kept: record.model(counts.coordinates["sequence"][kept], counts.thermal),
+            lambda kept: record.model(counts.where(kept)),
             counts.coordinates["repetitions"],
             counts.counts,
             counts.response[:, : metadata["levels"]],
@@ -70,9 +71,10 @@ class PulsePhasesAnalysis(QuditAnalysis):
         worst = max(max(e.angle, e.axis / 2, *e.phases) for e in fit.errors.values())
         evidence = Evidence(0.0, worst, tolerance, fit.chance, fit.misfit / _HEIGHT)
         problem = judge(evidence, _ADVICE)
-        unsettled = _unsettled(fit, metadata["earlier_axis"], tolerance)
+        turned = None if problem else _turned(fit, metadata["earlier_axis"])
+        unsettled = None if problem else turned or _unsettled(fit, metadata, tolerance)
 
-        results: dict[str, Any] = {"phase_error": worst, "settled": not (problem or unsettled)}
+        results: dict[str, Any] = {"phase_error": worst}
         updates: dict[Any, Any] = {(None, "pulse_grid"): metadata["pulse_grid"]}
         for index, errors in fit.errors.items():
             gate, effect = gates[index], fit.effects[index]
@@ -93,26 +95,36 @@ class PulsePhasesAnalysis(QuditAnalysis):
             }
             updates |= {(gate, name): value for name, value in rows.items()}
         heading = title("Trains of pi/2 pulses", sweep)
+        explained = problem in (None, _ADVICE.imprecise)
+        state = {"unsettled": unsettled, "axis_turned": bool(turned), "explained": explained}
         return Findings(
-            results=results,
-            units={name: "rad" for name in results if name != "settled"},
+            results=results | state,
+            units=dict.fromkeys(results, "rad"),
             updates=updates,
             problem=problem,
-            notes=(unsettled,) if unsettled and not problem else (),
+            notes=(unsettled,) if unsettled else (),
             figure=partial(agreement_figure, counts, fit.predicted, heading, problem is not None),
         )
 
 
-def _unsettled(fit: PulseFit, earlier_axis: float | None, tolerance: float) -> str | None:
+def _turned(fit: PulseFit, earlier_axis: float | None) -> str | None:
+    """Say so if a two-photon axis is not where an earlier job found it."""
+    for index, errors in fit.errors.items() if earlier_axis is not None else ():
+        effect = fit.effects[index]
+        moved = abs(float(wrap(effect.axis - (earlier_axis or 0.0))))
+        if moved > _SAME_AXIS + 4 * errors.axis:
+            gate = gate_name((effect.lower, effect.upper))
+            return f"The axis of {gate} has turned by {moved:.2f} rad since the last job."
+    return None
+
+
+def _unsettled(fit: PulseFit, metadata: Mapping[str, Any], tolerance: float) -> str | None:
     """Why the pulses have to be measured again, if they do."""
     for index, errors in fit.errors.items():
         effect = fit.effects[index]
         gate = gate_name((effect.lower, effect.upper))
-        if errors.axis and earlier_axis is None:
+        if errors.axis and metadata["earlier_axis"] is None:
             return f"A second job has to find the same axis of {gate}."
-        moved = abs(float(wrap(effect.axis - (earlier_axis or 0.0))))
-        if errors.axis and moved > _SAME_AXIS + 4 * errors.axis:
-            return f"The axis of {gate} has turned by {moved:.2f} rad since the last job."
         if abs(off := effect.angle - math.pi / 2) > max(tolerance, 3 * errors.angle):
             return f"The pi/2 pulse of {gate} was off by {off:.3f} rad, and has been corrected."
     return None

@@ -77,10 +77,17 @@ class Record:
             sequences,
         )
 
-    def model(self, numbers: FloatArray, thermal: float) -> Sequences:
-        """The sequences with these numbers, ready to be evaluated."""
-        chosen = [self.sequences[int(number)] for number in numbers]
-        return Sequences(chosen, self.carriers, self.durations, self.idling, thermal)
+    def model(self, counts: Counts) -> Sequences:
+        """The sequences that were counted, ready to be evaluated."""
+        chosen = [self.sequences[int(number)] for number in counts.coordinates["sequence"]]
+        start = counts.start(len(self.idling.energies))
+        return Sequences(chosen, self.carriers, self.durations, self.idling, start)
+
+    def predicted(self, counts: Counts) -> FloatArray:
+        """The share of each reading, by ``(sequence, reading)``, if the pulses did as thought."""
+        unitaries = np.array([effect.matrix() for effect in self.effects])
+        populations = self.model(counts).populations(unitaries)
+        return np.asarray(populations @ counts.response[:, : populations.shape[1]].T)
 
 
 def agreement_figure(counts: Counts, predicted: FloatArray, heading: str, bad: bool) -> Figure:

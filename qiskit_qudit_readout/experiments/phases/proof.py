@@ -1,7 +1,7 @@
 """Prove the phases on random circuits that no fit has seen."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ from qiskit_experiments.framework import Options
 from ...analysis.phases.proof import PhaseProofAnalysis
 from ...analysis.phases.record import Record
 from ...calibrations.table import QuditCalibrations
-from ...circuit.gates import transitions
+from ...circuit.gates import gate_name, transitions
 from ...compiler.frames import Frames
 from ...compiler.operations import Rotation, Shift, Wait
+from ...compiler.phase_table import PhaseTable
 from ..coherent import CoherentExperiment, Point
 
 _ROTATIONS = 12
@@ -58,16 +59,22 @@ class PhaseProof(CoherentExperiment):
         Experiment Options:
             num_samples (int): The number of random circuits.
             seed (int): Chooses them.
+            two_photon (bool): Whether to use two-photon pulses. If not, a proof that passes
+                withdraws their phases.
         """
         options = super()._default_experiment_options()
-        options.update_options(num_samples=48, seed=0)
+        options.update_options(num_samples=48, seed=0, two_photon=True)
         return options
+
+    def _phases(self) -> PhaseTable:
+        phases = super()._phases()
+        ladder = {line: half for line, half in phases.halves.items() if line[1] - line[0] == 1}
+        return phases if self.experiment_options.two_photon else replace(phases, halves=ladder)
 
     def _points(self) -> list[Point]:
         phases, options = self._phases(), self.experiment_options
         rng, lines = np.random.default_rng(options.seed), transitions(self._levels)
-        holds = [hold for level, hold in phases.holds.items() if level < self._levels]
-        longest = _MOST_HOLDS * min(holds, default=math.inf) / phases.dt
+        longest = _MOST_HOLDS * phases.hold(self._levels) / phases.dt
         ladder = [line for line in lines if line[1] - line[0] == 1]
         points = []
         for sample in range(options.num_samples):
@@ -85,4 +92,6 @@ class PhaseProof(CoherentExperiment):
 
     def _metadata(self) -> dict[str, Any]:
         played = (point.steps for point in self._points())
-        return super()._metadata() | Record.metadata(self._phases(), played)
+        phases = self._phases()
+        unused = [gate_name(line) for line in super()._phases().halves if line not in phases.halves]
+        return super()._metadata() | Record.metadata(phases, played) | {"unused": unused}

@@ -122,21 +122,10 @@ class PulsePhases(CoherentExperiment):
                 if count > _SURE_REPETITIONS and lost > _MOST_DECOHERENCE:
                     continue
                 for sample in range(options.num_samples):
-                    train = _train(transition, count, sample, rng.uniform(-np.pi, np.pi))
-                    steps = played(phases, self._spread(count, rng), train, self._mix(count, rng))
+                    pulses = train(transition, count, sample, rng.uniform(-np.pi, np.pi))
+                    start = spread(self._levels, rng, evenly=count > 1)
+                    steps = played(phases, start, pulses, self._mix(count, rng))
                     yield Point(steps, {"repetitions": count, "xval": count})
-
-    def _spread(self, count: int, rng: np.random.Generator) -> list[Operation]:
-        """Reach every level: equally or, for the shortest trains, with the fewest pulses."""
-        return [
-            Rotation(
-                lower,
-                upper,
-                2 * math.acos((self._levels - lower) ** -0.5) if count > 1 else _QUARTER,
-                rng.uniform(-np.pi, np.pi),
-            )
-            for lower, upper in self._ladder
-        ]
 
     def _mix(self, count: int, rng: np.random.Generator) -> list[Operation]:
         """Turn the phases between neighbours into populations, or leave a pair as it is."""
@@ -160,8 +149,21 @@ class PulsePhases(CoherentExperiment):
         )
 
 
-def _train(transition: Transition, count: int, sample: int, axis: float) -> list[Operation]:
-    """The kinds of train take turns."""
+def spread(levels: int, rng: np.random.Generator, *, evenly: bool = True) -> list[Operation]:
+    """Reach every level with a random phase: evenly, or else with the fewest pulses."""
+    return [
+        Rotation(
+            lower,
+            lower + 1,
+            2 * math.acos((levels - lower) ** -0.5) if evenly else _QUARTER,
+            rng.uniform(-np.pi, np.pi),
+        )
+        for lower in range(levels - 1)
+    ]
+
+
+def train(transition: Transition, count: int, sample: int, axis: float) -> list[Operation]:
+    """About ``count`` pi/2 pulses. The kinds of train take turns, by ``sample``."""
     lower, upper = transition
     kind = sample % (1 + upper - lower)
     if kind < 2:
