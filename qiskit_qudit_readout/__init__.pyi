@@ -61,8 +61,9 @@ from .io.load import load_data as load_data
 from .io.sweep import Sweep as Sweep
 from .physics.resonator import Resonator as Resonator
 from .physics.transmon import Transmon as Transmon
-from .workflow.calibrate import calibrate as calibrate
+from .workflow.calibrate import calibrate as calibrate, recalibrate as recalibrate
 from .workflow.reanalyze import reanalyze as reanalyze
 from .workflow.run import CalibrationRun as CalibrationRun
+from .workflow.steps.base import Step as Step
 
 __version__: str

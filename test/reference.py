@@ -106,12 +106,12 @@ class DoneJob(JobV1):
 
 
 class LabBackend(BackendV2):
-    """Plays the devices. ``jobs`` holds the circuits of every job that it was sent."""
+    """Plays the devices. ``jobs`` holds the circuits of every job, and ``shots`` counts all."""
 
     def __init__(self, devices, seed=0, max_circuits=None, delay=True, **timing):
         super().__init__(name="lab")
         self.devices, self.jobs, self.rng = devices, [], np.random.default_rng(seed)
-        self._max_circuits = max_circuits
+        self.shots, self._max_circuits = 0, max_circuits
         self._target = Target(num_qubits=len(devices), dt=DT, **timing)
         instructions = [Measure(), *[Delay(Parameter("t"))] * delay] + [
             Gate(name, 1, [Parameter(f"p{index}") for index in range(count)])
@@ -134,6 +134,7 @@ class LabBackend(BackendV2):
 
     def run(self, circuits, shots=1000, **_):
         self.jobs.append(circuits)
+        self.shots += shots * len(circuits)
         results = [
             {
                 "shots": shots,

@@ -107,7 +107,7 @@ class ParameterHistory:
                     ]
                     if ahead:
                         _LOG.warning(_DATED_AHEAD, *row.key, ahead[-1].date_time)
-                        self._withdraw(ahead)
+                        self.withdraw(ahead)
             self._append(rows)
 
     def locked(self) -> AbstractContextManager[Any]:
@@ -179,7 +179,7 @@ class ParameterHistory:
                     "all qubits. Give it a value with add_parameter_value, or withdraw the "
                     "default from every qubit with qubits=None."
                 )
-            self._withdraw([row])
+            self.withdraw([row])
 
     def parameters_table(
         self,
@@ -245,7 +245,11 @@ class ParameterHistory:
                 self._places.setdefault(row.key, []).append(len(self._rows))
                 self._rows.append(row)
 
-    def _withdraw(self, rows: Iterable[Row]) -> None:
+    def withdraw(self, rows: Iterable[Row]) -> None:
+        """Mark these rows of the table invalid.
+
+        :meta private:
+        """
         with self._lock:
             for row in rows:
                 place = next(place for place in self._places[row.key] if self._rows[place] is row)

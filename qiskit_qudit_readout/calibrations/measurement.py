@@ -58,6 +58,7 @@ def store_measurement(
     """Write the values and their pulse, dated as their data is, and say whether that was done.
 
     Nothing is written if the table has since gone over to a pulse for which they do not hold.
+    A value of ``None`` withdraws what was known, and a new pulse withdraws the old one's error.
     """
     gate = conditions.gate
     named = {(gate, name) if isinstance(name, str) else name: v for name, v in values.items()}
@@ -70,11 +71,33 @@ def store_measurement(
                 _LOG.warning(message, gate, conditions.qubit)
                 return False
             named = {(gate, name): value for name, value in played.items()} | named
-        table.add_rows(
+        rows = [
             measured_row(name, conditions.qubit, owner, value, conditions.time, group, exp_id)
             for (owner, name), value in named.items()
+            if value is not None
+        ]
+        outdated = [key for key, value in named.items() if value is None]
+        outdated += [(gate, "transfer_error") for gate in _unproven(table, rows)]
+        table.withdraw(
+            row
+            for owner, name in dict.fromkeys(outdated)
+            for row in table.history(name, conditions.qubit, owner)
+            if row.valid and row.group == group and row.date_time <= conditions.time
         )
+        table.add_rows(rows)
     return bool(named)
+
+
+def _unproven(table: QuditCalibrations, rows: list[Row]) -> set[str | None]:
+    """The gates whose pulse these rows change, without saying what its transfer error then is."""
+    changed = {
+        row.schedule
+        for row in rows
+        if row.parameter in ("frequency", "amplitude", *SHAPE)
+        and (old := table.find(*row.key, group=row.group))
+        and old.value != row.value
+    }
+    return changed - {row.schedule for row in rows if row.parameter == "transfer_error"}
 
 
 def _companions(

@@ -126,7 +126,7 @@ class QuditCalibrations(ParameterHistory):
         draft.estimate_gates(qubit, max_amplitude=max_amplitude)
         with self.locked():
             if self._has_moved(qubit, draft):
-                self._withdraw(
+                self.withdraw(
                     row
                     for row in self.rows
                     if row.valid and row.qubit == qubit and transition_of(row.schedule or "")

@@ -12,7 +12,7 @@ from importlib import import_module
 
 from .. import __version__
 
-_COMMANDS = ("calibrate", "analyze", "reanalyze", "plan", "show")
+_COMMANDS = ("calibrate", "recalibrate", "analyze", "reanalyze", "plan", "show")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

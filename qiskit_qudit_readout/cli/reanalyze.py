@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from .calibrate import summarize
 from .plugins import build
+from .runs import summarize
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

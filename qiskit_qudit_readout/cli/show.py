@@ -36,11 +36,11 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.qubit is None or row.qubit in (arguments.qubit, None)
         )
 
-    table = _load(arguments.table)
+    table = load_table(arguments.table)
     if arguments.other is not None:
         if arguments.history or arguments.csv:
             raise ValueError("--history and --csv are for one table. Leave out the second.")
-        differing = [c for c in changes(table, _load(arguments.other)) if wanted(c.row)]
+        differing = [c for c in changes(table, load_table(arguments.other)) if wanted(c.row)]
         if differing:
             print_table(changes_table(differing))
         else:
@@ -55,7 +55,8 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _load(path: Path) -> "QuditCalibrations":
+def load_table(path: Path) -> "QuditCalibrations":
+    """The table in a file, or that of a run folder."""
     from ..calibrations.table import QuditCalibrations
 
     if path.is_dir():

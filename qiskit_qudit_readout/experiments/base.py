@@ -133,11 +133,20 @@ class QuditExperiment(IQExperiment):
         """The table."""
         return self._calibrations
 
+    def use_table(self, calibrations: QuditCalibrations, group: str) -> None:
+        """Read from and write to this table and group, whatever the experiment was made with.
+
+        :meta private:
+        """
+        self._calibrations, self._group = calibrations, group
+        if self.analysis is not None and "calibrations" in self.analysis.options:
+            self.analysis.set_options(calibrations=calibrations, group=group)
+
     def prepare(self, level: int) -> list[Drive]:
         """Return the table's pulses that take the ground state to ``level``, in order."""
         return self._prepare(level, self.experiment_type)
 
-    def sequence(self, pulses: Sequence[Drive | int], **swept: float) -> QuantumCircuit:
+    def sequence(self, pulses: Sequence[Drive | int], /, **swept: float) -> QuantumCircuit:
         """Return a circuit that plays ``pulses`` and then measures with the table's tone.
 
         Args:

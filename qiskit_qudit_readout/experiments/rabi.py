@@ -16,8 +16,6 @@ from ..calibrations.table import QuditCalibrations
 from .sweeps import swept
 from .transition import TransitionExperiment
 
-_POINTS = 51
-
 
 class QuditRabi(TransitionExperiment):
     """Sweep the amplitude of a pulse between neighbouring levels.
@@ -67,9 +65,10 @@ class QuditRabi(TransitionExperiment):
 
         Experiment Options:
             amplitudes (list[float]): The amplitudes to sweep.
+            points (int): How many amplitudes the default sweep has.
         """
         options = super()._default_experiment_options()
-        options.amplitudes = None
+        options.update_options(amplitudes=None, points=51)
         return options
 
     def circuits(self) -> list[QuantumCircuit]:
@@ -82,12 +81,13 @@ class QuditRabi(TransitionExperiment):
     def _amplitudes(self) -> list[float]:
         if self.experiment_options.amplitudes is not None:
             return swept("amplitudes", self.experiment_options.amplitudes)
-        end = self._limits.max_amplitude / self._pulse(amplitude=1.0).peak
-        if self._calibrations.lookup("amplitude", self._qubit, self.gate, self._group):
+        end = self._full_scale()
+        known = self._calibrations.lookup("amplitude", self._qubit, self.gate, self._group)
+        if known or "amplitude" in self.experiment_options.pulse:
             # A sweep that stops short of the expected pi pulse would be wasted.
             self._limits.check(self._pulse(), self._qubit)
             end = min(end, self._reach * abs(self._pulse().amplitude) or end)
-        return swept("amplitudes", np.linspace(0, end, _POINTS))
+        return swept("amplitudes", np.linspace(0, end, self.experiment_options.points))
 
 
 class QuadraticRabi(QuditRabi):

@@ -18,7 +18,6 @@ from .transition import TransitionExperiment
 
 # How far off a stale table may be, in Hz, for each level climbed.
 _DRIFT = 2e6
-_POINTS_A_LINEWIDTH = 6
 _MAX_POINTS = 201
 
 
@@ -68,10 +67,11 @@ class QuditSpectroscopy(TransitionExperiment):
         """Default experiment options.
 
         Experiment Options:
-            frequencies (list[float]): The frequencies to sweep, in Hz a photon.
+            frequencies (list[float]): The frequencies to sweep, in Hz per photon.
+            points_per_linewidth (float): How dense the default sweep is.
         """
         options = super()._default_experiment_options()
-        options.frequencies = None
+        options.update_options(frequencies=None, points_per_linewidth=6)
         return options
 
     def circuits(self) -> list[QuantumCircuit]:
@@ -87,13 +87,15 @@ class QuditSpectroscopy(TransitionExperiment):
             return swept("frequencies", self.experiment_options.frequencies, above=1e6)
         width = self._linewidth()
         reach = 3 * width + self._charge_split() / 2 + _DRIFT * self._transition[1]
-        points = min(2 * math.ceil(_POINTS_A_LINEWIDTH * reach / width) + 1, _MAX_POINTS)
+        steps = math.ceil(self.experiment_options.points_per_linewidth * reach / width)
+        points = min(2 * steps + 1, _MAX_POINTS)
         return swept("frequencies", self._pulse().frequency + np.linspace(-reach, reach, points))
 
     def _metadata(self) -> dict[str, Any]:
-        row = self._calibrations.lookup("frequency", self._qubit, self.gate, self._group)
-        return super()._metadata() | {
-            "expected_frequency": row.value if row else float(np.mean(self._frequencies())),
+        metadata = super()._metadata()
+        known = metadata["pulse"].get("frequency")
+        return metadata | {
+            "expected_frequency": known or float(np.mean(self._frequencies())),
             "expected_linewidth": self._linewidth(),
             "charge_split": self._charge_split(),
         }

@@ -85,6 +85,10 @@ class TransitionExperiment(QuditExperiment):
         given = self.experiment_options.pulse | values
         return self._calibrations.drive(self._qubit, self.gate, group=self._group, given=given)
 
+    def _full_scale(self) -> float:
+        """The largest amplitude that the gate's pulse can have."""
+        return self._limits.max_amplitude / self._pulse(frequency=1.0, amplitude=1.0).peak
+
     def _linewidth(self) -> float:
         """The standard deviation of the line that the gate's pulse sees, in Hz a photon."""
         pulse = self._pulse(frequency=1.0, amplitude=0.0)

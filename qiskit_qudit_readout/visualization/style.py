@@ -10,6 +10,7 @@ _LEVEL_COLORS = (
     *("#332288", "#882255", "#777777"),
 )
 NEUTRAL = "#333333"
+PROBLEM = "#D55E00"
 
 STYLE = PlotStyle(
     {"axis_label_size": 11, "tick_label_size": 10, "symbol_size": 4.0, "errorbar_capsize": 0}

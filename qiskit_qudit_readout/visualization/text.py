@@ -34,3 +34,18 @@ def format_value(value: Any, unit: str | None = None, std: float | None = None) 
         digits = max(0, 1 - math.floor(math.log10(std / scale)))
         return f"{value / scale:.{digits}f} ± {std / scale:.{digits}f} {label}".strip()
     return f"{value / scale:{'.6f' if label == 'GHz' else '.4g'}} {label}".strip()
+
+
+def format_share(share: float | None) -> str:
+    """A share in percent, or a dash if it is not known."""
+    return "-" if share is None else f"{share:.2%}"
+
+
+def format_error(error: Any) -> str:
+    """A gate's error, which is a ``ufloat``, in percent with the digits that its bar supports.
+
+    >>> from uncertainties import ufloat
+    >>> format_error(ufloat(3.4e-4, 1.2e-4))
+    '0.034 ± 0.012 %'
+    """
+    return "-" if error is None else format_value(100 * error, "%")

@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -12,12 +11,11 @@ from qiskit_experiments.framework import MeasLevel, MeasReturnType
 
 from .._arrays import FloatArray
 from .._files import replacing
-from ..analysis.composite import split_by_component
 from ..experiments.composite import side_by_side
 
 
 class JobError(RuntimeError):
-    """The backend did not deliver a job."""
+    """The next job cannot be had: the backend did not deliver it, or the budget is spent."""
 
 
 def acquire(
@@ -25,8 +23,8 @@ def acquire(
     circuits: Mapping[int, Sequence[QuantumCircuit]],
     shots: int,
     pending: Path | None = None,
-) -> dict[int, list[dict[str, Any]]]:
-    """Run each qubit's circuits, all qubits at once, and return their memory and metadata.
+) -> dict[int, list[FloatArray]]:
+    """Run each qubit's circuits, all qubits at once, and return the memory of each.
 
     If the backend's ``max_circuits`` makes several jobs of them, the finished ones are kept in the
     folder ``pending``, and are not run again.
@@ -39,12 +37,17 @@ def acquire(
         if pending is None or size >= len(joint):
             memories += _run(backend, part, shots)
         else:
-            memories += _run_once(backend, part, shots, pending / f"{start}-{_digest(part)}.npz")
-    points = [
-        {"memory": memory, "metadata": circuit.metadata}
-        for circuit, memory in zip(joint, memories, strict=True)
-    ]
-    return dict(zip(circuits, split_by_component(points), strict=True))
+            memories += _run_once(
+                backend, part, shots, pending / f"{start}-{shots}-{_digest(part)}.npz"
+            )
+    own: dict[int, list[FloatArray]] = {qubit: [] for qubit in circuits}
+    for circuit, memory in zip(joint, memories, strict=True):
+        labels = circuit.metadata
+        for (qubit,), slots in zip(
+            labels["composite_qubits"], labels["composite_clbits"], strict=True
+        ):
+            own[qubit].append(memory[:, slots[0] : slots[-1] + 1])
+    return own
 
 
 def _run(backend: BackendV2, circuits: list[QuantumCircuit], shots: int) -> list[FloatArray]:

@@ -1,13 +1,10 @@
-"""Where the errors of a qudit's readout and gates come from, and what would help most."""
+"""Where the errors of a qudit's readout come from, and what would help most."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..circuit.gates import gate_name, transitions
-from ..circuit.pulses import gaussian
-from ..physics.drive import linewidth
 from .outcome import Outcome
 from .run import CalibrationRun
 
@@ -15,7 +12,8 @@ _MATRICES = ("assignment_matrix", "overlap_matrix", "weights")
 _CURES = {
     "overlap": "a longer or stronger tone (ReadoutDurationSweep, ReadoutAmplitudeSweep)",
     "decay": "a shorter, stronger tone",
-    "preparation": "finer gates (fine=True) or a colder start",
+    "heat": "a colder start, or a longer wait between shots",
+    "preparation": "better gates; see their transfer errors",
 }
 
 
@@ -29,13 +27,16 @@ class LevelBudget:
         overlap: What the Gaussian clouds alone would give.
         decay: The share that decays in the first half of the readout, and so is read as lower;
             ``None`` if no lifetime is known.
-        preparation: The rest of what the mixture fit puts in other clouds: gate errors and heat.
+        heat: The share that ends elsewhere because the qudit did not start in level 0; ``None``
+            if the run did not measure it.
+        preparation: The rest of what the mixture fit puts in other clouds.
     """
 
     level: int
     counted: float
     overlap: float
     decay: float | None
+    heat: float | None
     preparation: float
 
     @property
@@ -49,7 +50,7 @@ def final_readout(run: CalibrationRun, qubit: int) -> Outcome | None:
     """The last good measurement of a qubit's clouds."""
     good = (o for o in reversed(run.outcomes) if o.qubit == qubit and o.good)
     usable = (o for o in good if set(_MATRICES) <= set(o.results))
-    return next((o for o in usable if o.kind in ("readout", "clouds")), None)
+    return next((o for o in usable if o.kind in ("readout", "clouds", "check")), None)
 
 
 def error_budget(run: CalibrationRun, qubit: int) -> list[LevelBudget]:
@@ -58,37 +59,24 @@ def error_budget(run: CalibrationRun, qubit: int) -> list[LevelBudget]:
     if readout is None:
         return []
     counted, overlap, elsewhere = (1 - np.diag(readout.results[name]) for name in _MATRICES)
-    window = run.calibrations.tone(qubit).duration * run.calibrations.dt / 2
+    heat = readout.results.get("heat_errors", [None] * len(counted))
+    loss = readout.results.get("loss_errors", elsewhere)
+    tone = run.calibrations.tone(qubit, group=run.record.settings.group)
+    window = tone.duration * run.calibrations.dt / 2
     budgets = []
     for level in range(len(counted)):
         rate = _decay_rate(run, qubit, level)
         decay = None if rate is None else -math.expm1(-rate * window)
-        rest = max(elsewhere[level] - (decay or 0.0), 0.0)
-        budgets.append(LevelBudget(level, counted[level], overlap[level], decay, rest))
+        rest = max(loss[level] - (decay or 0.0), 0.0)
+        budgets.append(LevelBudget(level, counted[level], overlap[level], decay, heat[level], rest))
     return budgets
-
-
-def shot_noise_errors(run: CalibrationRun, qubit: int) -> dict[str, float]:
-    """The transfer error of each measured gate, if it were one error bar off in both values."""
-    table, errors = run.calibrations, {}
-    for gate in map(gate_name, transitions(run.record.settings.levels)):
-        frequency, amplitude = (
-            table.lookup(name, qubit, gate) for name in ("frequency", "amplitude")
-        )
-        if frequency and amplitude and frequency.std and amplitude.std:
-            pulse = table.drive(qubit, gate)
-            photons = pulse.upper - pulse.lower
-            width = linewidth(gaussian(pulse.duration, pulse.sigma)[0], photons, table.dt)
-            angle = math.pi * photons * amplitude.std / amplitude.value
-            errors[gate] = angle**2 / 4 + (frequency.std / width) ** 2 / 2
-    return errors
 
 
 def _decay_rate(run: CalibrationRun, qubit: int, level: int) -> float | None:
     """From the measured lifetime, or else from the reported T1, as for a harmonic ladder."""
     if level == 0:
         return 0.0
-    if row := run.calibrations.lookup(f"t1_{level}", qubit, None):
+    if row := run.calibrations.lookup(f"t1_{level}", qubit, None, run.record.settings.group):
         return float(1 / row.value)
     t1 = dict(zip(run.record.settings.qubits, run.record.reported_t1, strict=False)).get(qubit)
     return level / t1 if t1 else None

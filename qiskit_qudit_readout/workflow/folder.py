@@ -4,7 +4,7 @@ import json
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import replace
 from functools import reduce
 from os import PathLike
 from pathlib import Path
@@ -18,42 +18,14 @@ from ..exceptions import QuditError
 from ..io.load import load_sweep
 from ..io.npz import save_sweep
 from ..io.sweep import Sweep
-from .outcome import Outcome
-
-FORMAT = "qiskit-qudit-readout/run"
-VERSION = 1
+from .record import FORMAT, VERSION, Record
+from .version_1 import upgraded
 
 
-@dataclass(frozen=True)
-class Settings:
-    """What was asked of a run. A resumed run must ask the same."""
-
-    backend: str
-    qubits: tuple[int, ...]
-    levels: int
-    fine: bool
-    shots: int
-
-
-@dataclass(frozen=True)
-class Record:
-    """The content of ``run.json``.
-
-    Attributes:
-        settings: What was asked.
-        started: When, in ISO 8601.
-        origin: Where the data came from, in the backend's words: simulated, emulated or measured.
-        reported_t1: The T1 that the backend reported for each qubit of the run, if any.
-        outcomes: Those of the jobs that have been analysed, in order.
-        finished: Whether the run got to its end.
-    """
-
-    settings: Settings
-    started: str
-    origin: str
-    reported_t1: tuple[float | None, ...]
-    outcomes: tuple[Outcome, ...] = ()
-    finished: bool = False
+def joined(first: Sweep, second: Sweep) -> Sweep:
+    """The points of both, dated as the second is."""
+    dated = {name: value for name, value in second.metadata.items() if name == "time"}
+    return replace(first.join(second), metadata={**first.metadata, **dated})
 
 
 class RunFolder:
@@ -90,25 +62,13 @@ class RunFolder:
         document = read_json(self.manifest)
         check_format(document, FORMAT, VERSION, str(self.manifest), "run")
         try:
-            settings = document["settings"]
-            return Record(
-                Settings(**settings | {"qubits": tuple(map(int, settings["qubits"]))}),
-                document["started"],
-                document["origin"],
-                tuple(document["reported_t1"]),
-                tuple(map(Outcome.from_json, document["outcomes"])),
-                document["finished"],
-            )
+            return Record.from_json(upgraded(document))
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise QuditError(f"{self.manifest} is damaged ({error!r}). Restore it.") from error
 
     def write(self, record: Record) -> None:
         """Replace ``run.json``."""
-        document = {"format": FORMAT, "version": VERSION, **vars(record)} | {
-            "settings": asdict(record.settings),
-            "outcomes": [outcome.to_json() for outcome in record.outcomes],
-        }
-        write_text(self.manifest, json.dumps(document, allow_nan=False))
+        write_text(self.manifest, json.dumps(record.to_json(), allow_nan=False))
 
     def tables(self) -> tuple[QuditCalibrations, QuditCalibrations]:
         """The table as the run found it, and as it is now."""
@@ -117,9 +77,9 @@ class RunFolder:
             self.table if self.table.exists() else self.table_before
         )
 
-    def has_raw(self, job: str) -> bool:
-        """Whether the raw IQ of ``job`` is here. It is here in full or not at all."""
-        return self.file(f"raw/{job}").is_dir()
+    def saved_job(self, number: int) -> str | None:
+        """The name of this job, if its raw IQ is here. That is here in full or not at all."""
+        return next((path.name for path in self.file("raw").glob(f"{number:02d}-*")), None)
 
     def save_raw(self, job: str, sweeps: Mapping[str, Sweep]) -> None:
         """Save the raw IQ of a job, as one file a name."""
@@ -134,7 +94,7 @@ class RunFolder:
 
     def load_raw(self, names: Sequence[str]) -> Sweep:
         """The points of these files, as one sweep."""
-        return reduce(Sweep.join, (load_sweep(self.file(name)) for name in names))
+        return reduce(joined, (load_sweep(self.file(name)) for name in names))
 
     def readout_sweep(self, qubit: int) -> Sweep:
         """Every shot that the run took of ``qubit`` against the readout frequency."""

@@ -1,12 +1,10 @@
 """What became of one step of a calibration."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
-import numpy as np
-from uncertainties import UFloat, ufloat
+from .plain import decode, encode
 
 
 @dataclass(frozen=True)
@@ -26,6 +24,9 @@ class Outcome:
         writes: Whether a good fit goes straight to the table.
         raw: The files that it analysed, within the run folder.
         figure: Its figure, within the run folder.
+        why: Why the step was taken, if it is not part of every run.
+        essential: Whether the qudit is flagged if this is the last step of its kind and failed.
+        settings: The fields of its :class:`.Step`.
     """
 
     job: str
@@ -40,6 +41,9 @@ class Outcome:
     writes: bool = True
     raw: tuple[str, ...] = ()
     figure: str | None = None
+    why: str = ""
+    essential: bool = True
+    settings: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def good(self) -> bool:
@@ -53,52 +57,16 @@ class Outcome:
 
     def to_json(self) -> dict[str, Any]:
         """The outcome in strict JSON."""
-        return vars(self) | {"results": _encode(self.results)}
+        return vars(self) | {"results": encode(self.results), "settings": encode(self.settings)}
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Self:
         """The inverse of :meth:`to_json`."""
         decoded: dict[str, Any] = fields | {
             "qubit": int(fields["qubit"]),
-            "results": {name: _decode(value) for name, value in fields["results"].items()},
+            "results": {name: decode(value) for name, value in fields["results"].items()},
+            "settings": {name: decode(value) for name, value in fields["settings"].items()},
             "notes": tuple(fields["notes"]),
             "raw": tuple(fields["raw"]),
         }
         return cls(**decoded)
-
-
-def _encode(value: Any) -> Any:
-    # Qiskit's own decoder would load classes and models that a file names.
-    if isinstance(value, UFloat):
-        return {"nominal": _encode(value.nominal_value), "std": _encode(value.std_dev)}
-    if isinstance(value, np.ndarray):
-        return {"array": _encode(value.tolist())}
-    if isinstance(value, np.generic):
-        return _encode(value.item())
-    if isinstance(value, complex):
-        return {"real": _encode(value.real), "imag": _encode(value.imag)}
-    if isinstance(value, Mapping):
-        return {str(name): _encode(entry) for name, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_encode(entry) for entry in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else {"float": str(value)}
-    return value if value is None or isinstance(value, int | str) else str(value)
-
-
-def _decode(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_decode(entry) for entry in value]
-    if not isinstance(value, dict):
-        return value
-    parts = {name: _decode(entry) for name, entry in value.items()}
-    match sorted(parts):
-        case ["nominal", "std"]:
-            return ufloat(parts["nominal"], parts["std"]) if parts["std"] else parts["nominal"]
-        case ["array"]:
-            return np.array(parts["array"])
-        case ["imag", "real"]:
-            return complex(parts["real"], parts["imag"])
-        case ["float"]:
-            return float(parts["float"])
-    return parts

@@ -6,123 +6,126 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import Never
 
-from matplotlib.figure import Figure
 from qiskit_experiments.framework import BaseAnalysis
 
-from ..analysis.amplification import FineAmplitudeAnalysis, FineDetuningAnalysis
-from ..analysis.base import Findings, QuditAnalysis
-from ..analysis.decay import DecayAnalysis
-from ..analysis.rabi import QuadraticRabiAnalysis, RabiAnalysis
-from ..analysis.ramsey import RamseyAnalysis
-from ..analysis.readout_sweep import ReadoutSweepAnalysis
-from ..analysis.routes import RoutesAnalysis
-from ..analysis.spectroscopy import SpectroscopyAnalysis
+from ..analysis.base import QuditAnalysis
+from ..calibrations.table import QuditCalibrations
 from ..circuit.gates import transition_of
 from ..exceptions import QuditError
-from ..io.sweep import Sweep
-from .fine import store_best
+from . import goals
+from .evaluate import evaluate
 from .folder import RunFolder
 from .outcome import Outcome
 from .report import write_run_report
 from .run import CalibrationRun
-from .session import evaluate
+from .steps.base import Step
+from .verdict import judged
+from .version_1 import with_conditions
 
-_ANALYSES: dict[str, type[QuditAnalysis]] = {
-    "spectroscopy": SpectroscopyAnalysis,
-    "rabi": RabiAnalysis,
-    "two-photon-rabi": QuadraticRabiAnalysis,
-    "scan": ReadoutSweepAnalysis,
-    "readout": ReadoutSweepAnalysis,
-    "clouds": ReadoutSweepAnalysis,
-    "ramsey": RamseyAnalysis,
-    "amplitude": FineAmplitudeAnalysis,
-    "detuning": FineDetuningAnalysis,
-    "decay": DecayAnalysis,
-    "routes": RoutesAnalysis,
-}
+Analyses = Mapping[str, BaseAnalysis | type[BaseAnalysis]]
+
+_TWO_PHOTON_RABI = "two-photon-rabi"
 
 
 def reanalyze(
     folder: str | PathLike[str],
-    analyses: Mapping[str, BaseAnalysis | type[BaseAnalysis]] | None = None,
+    analyses: Analyses | None = None,
     *,
     out: str | PathLike[str] | None = None,
 ) -> CalibrationRun:
     """Analyse a run's raw IQ again, starting from the table that the run started from.
 
+    Where an analysis of yours writes a gate's pulse, that pulse stands, and the repairs that the
+    run made later are left out. Its transfer error is then inferred from the run's last proof.
+
     Args:
         folder: The run folder, which is not changed.
         analyses: Your own analyses, by the kind of step that they take over: ``"spectroscopy"``,
             ``"rabi"``, ``"two-photon-rabi"``, ``"readout"`` and so on. Only a
-            :class:`.QuditAnalysis` writes to the table.
+            :class:`.QuditAnalysis` writes to the table. A step of your own keeps its results,
+            unless you name an analysis for it here.
         out: A new folder for the new table, figures and report, with a copy of the raw IQ.
+
+    Returns:
+        The run, with the new table and results.
     """
-    if unknown := set(analyses or ()) - set(_ANALYSES):
-        raise QuditError(f"There is no step {min(unknown)!r}. Choose from {', '.join(_ANALYSES)}.")
     source, target = RunFolder(folder), None if out is None else RunFolder(out)
-    record = source.read()
-    before, _ = source.tables()
+    record, analyses = source.read(), analyses or {}
+    kinds = {*goals.KINDS, _TWO_PHOTON_RABI, *(o.kind for o in record.outcomes if o.raw)}
+    if unknown := set(analyses) - kinds:
+        raise QuditError(
+            f"There is no step {min(unknown)!r}. Choose from {', '.join(sorted(kinds))}."
+        )
+    before, after = source.tables()
     table = copy.deepcopy(before)
+    table.add_rows(row for row in after.rows[len(before.rows) :] if row.source == "estimate")
     with target.claimed(resume=False) if target else nullcontext():
-        outcomes = []
+        outcomes, theirs = [], set[tuple[int, str]]()
         for outcome in record.outcomes:
-            if outcome.raw:
-                analysis = _analysis(outcome, analyses or {})
-                analysis.set_options(calibrations=table, auto_update=outcome.writes)
-                sweep = source.load_raw(outcome.raw)
-                outcome = evaluate(outcome, analysis, sweep, target, len(record.settings.qubits))
+            step = goals.restored(outcome.kind, {**outcome.settings, "gate": outcome.gate})
+            step = step or _Recorded(outcome.gate)
+            own = _own_analysis(outcome, analyses)
+            analysis = own or step.analysis()
+            if outcome.raw and analysis is not None:
+                scratch = (
+                    QuditCalibrations(table.dt) if outcome.kind == "proof" and not own else table
+                )
+                if isinstance(analysis, QuditAnalysis):
+                    group = record.settings.group
+                    analysis.set_options(
+                        calibrations=scratch, auto_update=outcome.writes, group=group
+                    )
+                sweep = with_conditions(source.load_raw(outcome.raw), outcome, after)
+                count = len(table.rows) if own else 0
+                outcome = evaluate(step, outcome, analysis, sweep, target, len(record.standings))
+                if own:
+                    theirs |= {(outcome.qubit, str(row.schedule)) for row in table.rows[count:]}
+                elif scratch is not table:
+                    table.add_rows(r for r in scratch.rows if (r.qubit, r.schedule) not in theirs)
+            # What no analysis here can find again is taken over: the results of a user's steps,
+            # and the pulses that format version 1 chose from several rounds.
+            if outcome.exp_id and (analysis is None or not (outcome.writes or record.proves)):
+                table.add_rows(row for row in after.rows if row.exp_id == outcome.exp_id)
             outcomes.append(outcome)
-        store_best(table, outcomes)
         record = replace(record, outcomes=tuple(outcomes))
-        run = CalibrationRun(table, before, record, (target or source).path)
+        by_qubit = record.outcomes_by_qubit()
+        standings = tuple(judged(s, by_qubit[s.qubit], record, table) for s in record.standings)
+        run = CalibrationRun(
+            table, before, replace(record, standings=standings), (target or source).path
+        )
         if target is not None:
-            for name in {name for outcome in outcomes for name in outcome.raw}:
-                target.file(name).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(source.file(name), target.file(name))
-            before.save(target.table_before)
-            table.save(target.table)
-            target.write(record)
-            write_run_report(run, target)
+            _save(run, source, target)
     return run
 
 
-def _analysis(
-    outcome: Outcome, own: Mapping[str, BaseAnalysis | type[BaseAnalysis]]
-) -> QuditAnalysis:
+class _Recorded(Step):
+    """Stands for a user's step, of which a run folder holds only the data and the results."""
+
+    def experiment(self, qudit: object) -> Never:
+        raise QuditError("A saved step cannot be played again.")
+
+
+def _own_analysis(outcome: Outcome, analyses: Analyses) -> BaseAnalysis | None:
     lower, upper = transition_of(outcome.gate) or (0, 1)
-    kind = "two-photon-rabi" if outcome.kind == "rabi" and upper - lower == 2 else outcome.kind
-    if kind not in _ANALYSES:
-        raise QuditError(f"The run has a step {kind!r} that this release lacks. Upgrade it.")
-    chosen = own.get(kind, _ANALYSES[kind])
+    kind = _TWO_PHOTON_RABI if outcome.kind == "rabi" and upper - lower == 2 else outcome.kind
+    if kind not in analyses:
+        return None
+    chosen = analyses[kind]
     analysis = chosen() if isinstance(chosen, type) else chosen
     if not isinstance(analysis, BaseAnalysis):
         raise QuditError(f"The analysis for {kind!r} must be a BaseAnalysis; got {chosen!r}.")
-    analysis = analysis.copy()
-    if isinstance(analysis, RamseyAnalysis):
-        analysis.set_options(retune=False)
-    return analysis if isinstance(analysis, QuditAnalysis) else _StockAnalysis(analysis)
+    return analysis.copy()
 
 
-class _StockAnalysis(QuditAnalysis):
-    """Presents the results of any ``BaseAnalysis`` as findings."""
-
-    def __init__(self, analysis: BaseAnalysis) -> None:
-        super().__init__()  # type: ignore[no-untyped-call]
-        self._wrapped = analysis
-
-    def analyze(self, sweep: Sweep) -> Findings:
-        data: Any = self._wrapped.run(sweep.to_experiment_data()).block_for_results()
-        rows = data.analysis_results(dataframe=True)
-        problem = None
-        if data.errors():
-            problem = data.errors().strip().splitlines()[-1]
-        elif "bad" in set(rows["quality"]):
-            problem = f"{type(self._wrapped).__name__} rated its fit bad."
-        drawn = data.figure(0).figure if data.figure_names else None
-        return Findings(
-            dict(zip(rows["name"], rows["value"], strict=True)),
-            problem=problem,
-            figure=(lambda: drawn) if isinstance(drawn, Figure) else None,
-        )
+def _save(run: CalibrationRun, source: RunFolder, target: RunFolder) -> None:
+    names = {name for outcome in run.outcomes for name in (*outcome.raw, outcome.figure) if name}
+    for name in names:
+        if source.file(name).exists() and not target.file(name).exists():
+            target.file(name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source.file(name), target.file(name))
+    run.before.save(target.table_before)
+    run.calibrations.save(target.table)
+    target.write(run.record)
+    write_run_report(run, target)

@@ -1,159 +1,163 @@
-"""What a run's report says."""
+"""The report of a run: the transfer errors first, and then how each qudit got there."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from uncertainties import nominal_value
 
 from ..calibrations.changes import Change
-from ..visualization.report import Section, Table, write_report
-from ..visualization.tables import changes_table
-from ..visualization.text import format_value
-from .budget import error_budget, final_readout, shot_noise_errors
-from .fine import trials
+from ..calibrations.rows import Row
+from ..visualization.chip import plot_chip
+from ..visualization.history import plot_history
+from ..visualization.report import Section, Table, png, write_report
+from ..visualization.text import format_error, format_share, format_value
+from .budget import error_budget
+from .evaluate import MOST_QUDITS_DRAWN
 from .folder import RunFolder
+from .goals import KINDS
 from .outcome import Outcome
 from .preflight import parity_errors
 from .run import CalibrationRun
+from .summary import all_gates, headline, main_changes, overview, readout_error
+from .verdict import CAUSES, last_proofs
 
 _MOST_UNFOLDED = 3
-_NOTABLE_PARITY_ERROR = 0.01
-_NOTABLE_SHOT_NOISE = 5e-4
+# From this size up, an error gets a sentence on its cause.
+_NOTABLE_ERROR, _NOTABLE_PARITY_ERROR = 2e-3, 0.01
+_FIRST_FIGURES = ("proof", "readout")
 
 
 def write_run_report(run: CalibrationRun, folder: RunFolder) -> None:
     """Write ``report.html``: an overview of the chip, and then a section for each qudit."""
-    settings, changes = run.record.settings, run.changes
-    sections = [Section("Overview", problems=_stopped(run), tables=[overview(run)])]
-    sections += [_qudit_section(run, folder, qubit, changes) for qubit in settings.qubits]
-    write_report(folder.report, f"Qudit calibration on {settings.backend}", headline(run), sections)
+    settings, outcomes = run.record.settings, run.record.outcomes_by_qubit()
+    changes: dict[int | None, list[Change]] = {}
+    for change in run.changes:
+        changes.setdefault(change.row.qubit, []).append(change)
+    problems = [f"Qubit {qubit}: {reason}" for qubit, reason in run.flagged.items()]
+    if not run.finished:
+        problems.insert(0, "The run stopped before its end. It can be resumed.")
+    sections = [*_chip_section(run), Section("Overview", problems=problems, tables=[overview(run)])]
+    sections += [
+        _qudit_section(run, folder, qubit, outcomes[qubit], changes.get(qubit, []))
+        for qubit in settings.qubits
+    ]
+    title = f"Qudit {'re' * settings.recalibration}calibration on {settings.backend}"
+    write_report(folder.report, title, headline(run), sections)
 
 
-def headline(run: CalibrationRun) -> str:
-    """One sentence on what was run, and whether it was simulated."""
-    record, settings = run.record, run.record.settings
-    started = record.started[:16].replace("T", " ")
-    jobs = len({outcome.job for outcome in run.outcomes if outcome.raw})
-    return (
-        f"{len(settings.qubits) - len(run.flagged)} of {len(settings.qubits)} qudits calibrated "
-        f"for {settings.levels} levels, in {jobs} job{'s' * (jobs != 1)} of {settings.shots} "
-        f"shots. The data was {record.origin} on {settings.backend}, starting {started} UTC."
-    )
-
-
-def overview(run: CalibrationRun) -> Table:
-    """One row a qudit."""
-    rows, flagged, qubits = [], run.flagged, run.record.settings.qubits
-    for qubit in qubits:
-        gates = [o.good for o in run.outcomes if o.qubit == qubit and o.kind == "rabi"]
-        readout = final_readout(run, qubit)
-        figures = ["-"] * 3
-        if readout is not None:
-            figures = [
-                format_value(run.calibrations.tone(qubit).frequency, "Hz"),
-                _percent(nominal_value(readout.results.get("assignment_error", np.nan))),
-                _percent(readout.results.get("overlap_error")),
-            ]
-        count = f"{sum(gates)} of {len(gates)}" if gates else "-"
-        rows.append((str(qubit), count, *figures, flagged.get(qubit, "calibrated")))
-    return Table(
-        ("Qubit", "Gates", "Readout", "Counted error", "Overlap", "Status"),
-        rows,
-        frozenset(index for index, qubit in enumerate(qubits) if qubit in flagged),
-    )
-
-
-def main_changes(changes: list[Change], caption: str = "") -> Table:
-    """Old and new values, gate by gate, without the arrays that go with them."""
-    shown = [c for c in changes if np.ndim(c.row.value) == 0 and c.row.parameter != "sigma"]
-    order = {(c.row.qubit, c.row.schedule): None for c in shown}
-    places = {key: place for place, key in enumerate(order)}
-    return changes_table(sorted(shown, key=lambda c: places[c.row.qubit, c.row.schedule]), caption)
-
-
-def shot_noise_remarks(run: CalibrationRun, qubit: int) -> Iterator[str]:
-    """A sentence on the gates that a weak signal has left poorly known, if there are any."""
-    errors = shot_noise_errors(run, qubit)
-    if notable := [f"{g} {e:.0e}" for g, e in errors.items() if e > _NOTABLE_SHOT_NOISE]:
-        yield (
-            f"The signal of qubit {qubit} was weak, so shot noise leaves transfer errors of about "
-            f"{', '.join(notable)}. Calibrate again from this table, or with more shots."
-        )
-
-
-def _stopped(run: CalibrationRun) -> list[str]:
-    return [] if run.finished else ["The run stopped before its end. It can be resumed."]
+def _chip_section(run: CalibrationRun) -> list[Section]:
+    qubits, errors = run.record.settings.qubits, run.transfer_errors
+    if len(qubits) == 1:
+        return []
+    gates = all_gates(run)
+    values = [
+        [*(errors[q][g].n if g in errors[q] else None for g in gates), readout_error(run, q)]
+        for q in qubits
+    ]
+    figure = plot_chip(qubits, [*gates, "readout"], np.array(values, float), set(run.flagged))
+    return [Section("The chip", figures=[("The errors of all qudits", png(figure))])]
 
 
 def _qudit_section(
-    run: CalibrationRun, folder: RunFolder, qubit: int, changes: list[Change]
+    run: CalibrationRun,
+    folder: RunFolder,
+    qubit: int,
+    outcomes: list[Outcome],
+    changes: list[Change],
 ) -> Section:
-    outcomes = [outcome for outcome in run.outcomes if outcome.qubit == qubit]
-    # The scan's data is part of the readout step, which speaks for both.
-    steps = [outcome for outcome in outcomes if outcome.kind != "scan"]
-    tables = [
-        main_changes([change for change in changes if change.row.qubit == qubit], "Values"),
-        _budget_table(run, qubit),
-        _fine_table(outcomes),
+    values, flagged = main_changes(changes, "Values"), run.flagged
+    tables = [values, _budget_table(run, qubit), _own_results(outcomes), _steps_table(outcomes)]
+    # The last proof and the choice of the tone come first, and the rest as they were measured.
+    last = {outcome.kind: outcome for outcome in outcomes}
+    first = [last[kind] for kind in _FIRST_FIGURES if kind in last]
+    figures = [
+        (f"{o.label}, job {o.job}", folder.file(o.figure).read_bytes())
+        for o in (*first, *(o for o in outcomes if all(o is not other for other in first)))
+        if o.figure and folder.file(o.figure).is_file()
     ]
-    drawn = sorted(outcomes, key=lambda outcome: outcome.kind != "readout")
+    settings = run.record.settings
+    eventful = qubit in flagged or bool(values.rows)
+    if settings.recalibration and (len(settings.qubits) <= MOST_QUDITS_DRAWN or eventful):
+        history = plot_history(_histories(run, qubit), f"History of qubit {qubit}")
+        figures.insert(0, ("The history of each value", png(history)))
     return Section(
         f"Qubit {qubit}",
-        problems=[f"{o.label} ({o.status}): {o.reason}" for o in steps if not o.good],
-        paragraphs=[
-            *_remarks(run, qubit),
-            *(f"{o.label}: {note}" for o in steps for note in o.notes),
-        ],
+        problems=[flagged[qubit]] if qubit in flagged else [],
+        paragraphs=list(_remarks(run, qubit, outcomes)),
         tables=[table for table in tables if table.rows],
-        figures=[
-            (f"{o.label}, job {o.job}", folder.file(o.figure).read_bytes())
-            for o in drawn
-            if o.figure and folder.file(o.figure).is_file()
-        ],
-        folded=len(run.record.settings.qubits) > _MOST_UNFOLDED,
+        figures=figures,
+        folded=len(settings.qubits) > _MOST_UNFOLDED,
     )
 
 
-def _remarks(run: CalibrationRun, qubit: int) -> Iterator[str]:
-    for outcome in run.outcomes:
-        results = outcome.results
-        if (outcome.qubit, outcome.kind, outcome.good) != (qubit, "readout", True):
-            continue
-        if np.isfinite(results.get("gain_over_default", np.nan)):
-            best = ", ".join(format_value(float(f), "Hz") for f in results["level_frequencies"])
-            yield (
-                f"The clouds overlap by {_percent(results['overlap_error'])} at the chosen "
-                f"frequency, against {_percent(results['default_overlap_error'])} at the one "
-                f"that the run started with. Level by level, the best frequencies are {best}."
-            )
-    yield from shot_noise_remarks(run, qubit)
-    errors = parity_errors(run.calibrations, qubit, run.record.settings.levels)
+def _histories(run: CalibrationRun, qubit: int) -> dict[tuple[str | None, str], list[Row]]:
+    """The measured rows of every number that the table holds for the qubit's pulses."""
+    keys = [
+        (gate, name)
+        for name in ("frequency", "amplitude", "transfer_error")
+        for gate in all_gates(run)
+    ]
+    others = [("measure", "frequency"), (None, "thermal_population")]
+    others += [(None, f"t1_{level}") for level in range(1, run.record.settings.levels)]
+    groups = ("default", run.record.settings.group)
+    histories = {
+        (gate, name): [
+            row
+            for row in run.calibrations.history(name, qubit, gate)
+            if row.source == "measured" and row.group in groups
+        ]
+        for gate, name in (*keys, *others)
+    }
+    return {key: rows for key, rows in histories.items() if rows}
+
+
+def _remarks(run: CalibrationRun, qubit: int, outcomes: Sequence[Outcome]) -> Iterator[str]:
+    for gate, proof in last_proofs(outcomes).items():
+        error = proof.results["transfer_errors"][gate]
+        if error.n > max(_NOTABLE_ERROR, 2 * error.s):
+            cause = CAUSES[proof.results["gates"][gate]["cause"]]
+            yield f"{gate} misses by {format_error(error)}. The likely cause is {cause}."
+    readouts = [o.results for o in outcomes if o.kind == "readout" and o.good]
+    if readouts and np.isfinite((results := readouts[-1]).get("gain_over_default", np.nan)):
+        best = ", ".join(format_value(float(f), "Hz") for f in results["level_frequencies"])
+        yield (
+            f"The clouds overlap by {format_share(results['overlap_error'])} at the chosen "
+            f"frequency, against {format_share(results['default_overlap_error'])} at the one "
+            f"that the run started with. Level by level, the best frequencies are {best}."
+        )
+    settings = run.record.settings
+    errors = parity_errors(run.calibrations, qubit, settings.levels, settings.group)
     if notable := [f"{g} {e:.0%}" for g, e in errors.items() if e > _NOTABLE_PARITY_ERROR]:
         yield (
             "If charge parity switched at the worst offset charge, these gates would miss by "
-            f"that much however well calibrated: {', '.join(notable)}."
+            f"this much, however well they were calibrated: {', '.join(notable)}."
         )
 
 
 def _budget_table(run: CalibrationRun, qubit: int) -> Table:
+    parts = ("counted", "overlap", "decay", "heat", "preparation")
     rows = [
-        (str(b.level), *map(_percent, (b.counted, b.overlap, b.decay, b.preparation)), b.cure)
-        for b in error_budget(run, qubit)
+        (str(budget.level), *(format_share(getattr(budget, part)) for part in parts), budget.cure)
+        for budget in error_budget(run, qubit)
     ]
-    columns = ("Level", "Counted error", "Overlap", "Decay", "Preparation", "What would help most")
-    return Table(columns, rows, caption="Error budget")
+    columns = ("Level", "Counted error", *map(str.title, parts[1:]), "What would help most")
+    return Table(columns, rows, caption="Error budget of the readout")
 
 
-def _fine_table(outcomes: list[Outcome]) -> Table:
-    rows = []
-    for (_, gate), history in trials(outcomes).items():
-        errors = [trial.error for trial in history]
-        if history[0].good:
-            end = "within its error bars" if history[-1].good and history[-1].settled else "no"
-            rows.append((gate, f"{errors[0]:.0e}", f"{min(errors):.0e}", str(len(history)), end))
-    columns = ("Gate", "Before", "After", "Rounds", "Settled")
-    return Table(columns, rows, caption="Transfer error due to amplitude and frequency")
+def _own_results(outcomes: Sequence[Outcome]) -> Table:
+    rows = [
+        (outcome.label, name, format_value(value))
+        for outcome in outcomes
+        if outcome.kind not in KINDS
+        for name, value in outcome.results.items()
+    ]
+    return Table(("Step", "Result", "Value"), rows, caption="Results of your own steps")
 
 
-def _percent(share: float | None) -> str:
-    return "not known" if share is None else f"{share:.2%}"
+def _steps_table(outcomes: Sequence[Outcome]) -> Table:
+    rows = [
+        (o.job, o.label, o.why, o.status, " ".join(filter(None, (o.reason, *o.notes))))
+        for o in outcomes
+    ]
+    failed = frozenset(index for index, outcome in enumerate(outcomes) if not outcome.good)
+    columns = ("Job", "Step", "Why", "Outcome", "What was seen")
+    return Table(columns, rows, failed, "What was tried")

@@ -3,23 +3,21 @@
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from qiskit_experiments.framework import ExperimentData
 
 from ..calibrations.changes import Change, changes
 from ..calibrations.table import QuditCalibrations
 from ..exceptions import QuditError
-from .folder import Record, RunFolder
+from .folder import RunFolder
 from .outcome import Outcome
-
-# Without these a qudit is not calibrated. If any other step fails, the rough values still stand.
-_ESSENTIAL = ("setup", "spectroscopy", "rabi", "readout")
+from .record import Record
 
 
 @dataclass(frozen=True, eq=False)
 class CalibrationRun:
-    """What :func:`.calibrate` did.
+    """What :func:`.calibrate` or :func:`.recalibrate` did.
 
     Attributes:
         calibrations: The table, with all that was found.
@@ -48,19 +46,29 @@ class CalibrationRun:
 
     @property
     def finished(self) -> bool:
-        """Whether the run got to its end. One that a failed job stopped can be resumed."""
+        """Whether the run got to its end. If a job failed or the budget ran out, resume it."""
         return self.record.finished
 
     @property
     def flagged(self) -> dict[int, str]:
         """The qubits that are not wholly calibrated, each with the first thing that went wrong."""
-        reasons: dict[int, str] = {}
-        for outcome in self.outcomes:
-            if outcome.kind in _ESSENTIAL and not outcome.good:
-                reasons.setdefault(outcome.qubit, f"{outcome.label}: {outcome.reason}")
-        read = {outcome.qubit for outcome in self.outcomes if outcome.kind == "readout"}
-        unread = (qubit for qubit in self.record.settings.qubits if qubit not in read)
-        return dict(sorted((dict.fromkeys(unread, "The run stopped early.") | reasons).items()))
+        return dict(sorted((s.qubit, s.problem) for s in self.record.standings if s.problem))
+
+    @property
+    def transfer_errors(self) -> dict[int, dict[str, Any]]:
+        """For each qubit, the measured transfer error of each gate, as a ``ufloat``."""
+        return {own.qubit: dict(own.transfer_errors) for own in self.record.standings}
+
+    @property
+    def shots(self) -> int | None:
+        """The shots of all jobs; ``None`` for a run of the first release, which kept no count."""
+        counts = [job.shots for job in self.record.jobs]
+        return None if None in counts else sum(filter(None, counts))
+
+    @property
+    def fridge_time(self) -> float | None:
+        """The time that those shots take at the run's ``repetition_period``, in seconds."""
+        return None if self.shots is None else self.shots * self.record.settings.repetition_period
 
     @property
     def changes(self) -> list[Change]:
@@ -84,6 +92,7 @@ class CalibrationRun:
 
     def __repr__(self) -> str:
         qudits, flagged = len(self.record.settings.qubits), self.flagged
-        return (
-            f"<CalibrationRun: {qudits - len(flagged)} of {qudits} calibrated, flagged={flagged}>"
-        )
+        errors = [e.n for own in self.transfer_errors.values() for e in own.values()]
+        worst = f", worst transfer error {max(errors):.2%}" if errors else ""
+        calibrated = f"{qudits - len(flagged)} of {qudits} calibrated"
+        return f"<CalibrationRun: {calibrated}{worst}, flagged={flagged}>"

@@ -1,12 +1,13 @@
 """The whole job, judged by the true devices behind a backend that shares no code with it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from qiskit.providers.fake_provider import GenericBackendV2
 
 import qiskit_qudit_readout as qr
-from qiskit_qudit_readout.workflow.budget import error_budget, shot_noise_errors
-from qiskit_qudit_readout.workflow.schedule import gate_stages
+from qiskit_qudit_readout.workflow.budget import error_budget
 from test.devices import DT, LAGOS, RESONATOR, lab_device, lab_table
 from test.reference import LabBackend, best_transfer_error, transfer_error
 
@@ -32,10 +33,6 @@ EACH_TRANSMON = pytest.mark.parametrize(
 )
 
 
-def statuses(run, qubit=0):
-    return {o.label: o.status for o in run.outcomes if o.qubit == qubit}
-
-
 @EACH_TRANSMON
 def test_four_jobs_give_five_gates(frequency, anharmonicity, ng, rabi, duration, off):
     device = lab_device(frequency, anharmonicity, ng=ng, rabi=rabi)
@@ -43,8 +40,11 @@ def test_four_jobs_give_five_gates(frequency, anharmonicity, ng, rabi, duration,
     run = qr.calibrate(backend, [0], calibrations=table, levels=4)
     errors = [transfer_error([device], table.drive(0, gate)) for gate in GATES]
     print(f"worst transfer error {max(errors):.1e}")
-    assert (run.flagged, len(backend.jobs)) == ({}, 4 + 2)
-    assert max(errors) < 0.002
+    assert run.flagged == {}
+    assert [job.name[3:] for job in run.record.jobs[:4]] == ["spectroscopy", "rabi"] * 2
+    assert len(backend.jobs) <= 8
+    assert run.shots == backend.shots <= 200_000
+    assert max(errors) < 5e-4
 
 
 @EACH_TRANSMON
@@ -53,7 +53,9 @@ def test_fine_gates_are_as_good_as_a_gaussian_can_be(
 ):
     device = lab_device(frequency, anharmonicity, ng=ng, rabi=rabi)
     table = lab_table([device], off, duration)
-    qr.calibrate(LabBackend([device]), [0], table, fine=True)
+    run = qr.calibrate(LabBackend([device]), [0], table, fine=True)
+    assert run.flagged == {}
+    assert run.shots <= 700_000
     pulses = [table.drive(0, gate) for gate in GATES]
     excess = [transfer_error([device], p) - best_transfer_error([device], p) for p in pulses]
     print(f"worst excess over the best Gaussian {max(excess):.1e}")
@@ -103,38 +105,55 @@ def test_other_level_counts(levels, jobs):
     device = lab_device(transmon.frequency, transmon.anharmonicity, ng=0.1, levels=8)
     backend, table = LabBackend([device]), lab_table([device])
     assert qr.calibrate(backend, [0], table, levels).flagged == {}
-    assert len(backend.jobs) == jobs + 2
+    assert len(backend.jobs) <= jobs + 4
     assert table.get_parameter_value("assignment_matrix", 0, "measure").shape == (levels, levels)
-    pulses = [table.drive(0, f"x{i}{j}") for stage in gate_stages(levels) for i, j in stage]
-    assert len(pulses) == 2 * levels - 3
+    pulses = [
+        table.drive(0, f"x{i}{j}") for i in range(levels) for j in (i + 1, i + 2) if j < levels
+    ]
     worst = max(transfer_error([device], pulse) for pulse in pulses)
     print(f"worst transfer error of {levels} levels {worst:.1e}")
     assert worst < 0.002
 
 
-def test_what_depends_on_a_failed_step_is_skipped_and_the_rest_is_kept():
+def test_a_level_is_reached_by_another_route_if_one_gate_cannot_be_found():
     device = lab_device()
     table = lab_table([device])
-    table.add_parameter_value(5.02e9, "frequency", 0, "x02")
+    table.add_parameter_value(5.6e9, "frequency", 0, "x02")
     table.add_parameter_value(device.energies[2] - device.energies[1], "frequency", 0, "x12")
     run = qr.calibrate(LabBackend([device]), [0], table)
-    assert {label: status for label, status in statuses(run).items() if status != "good"} == {
-        "x02 spectroscopy": "bad",
-        **dict.fromkeys(("x02 rabi", "x23 spectroscopy", "x23 rabi"), "skipped"),
-    }
-    assert "x02 could not be calibrated" in run.outcome(0, "spectroscopy", "x23").reason
-    assert table.drive(0, "x02").frequency == 5.02e9
-    assert transfer_error([device], table.drive(0, "x13")) < 0.002
-    assert list(run.flagged) == [0]
+    assert [o.status for o in run.outcomes if o.label == "x02 search"] == ["bad", "bad"]
+    assert table.drive(0, "x02").frequency == 5.6e9
+    assert table.find("transfer_error", 0, "x02") is None
+    assert max(transfer_error([device], table.drive(0, g)) for g in ("x23", "x13")) < 5e-4
+    assert run.flagged[0].startswith("x02")
+    assert len(table.clouds(0).centers) == 4
 
 
-def test_a_chip_takes_the_same_jobs_and_a_bad_qudit_stops_no_other():
+def test_a_given_x01_stays_in_use_when_its_fit_fails(monkeypatch):
+    fit = qr.RabiAnalysis.analyze
+
+    def fails_on_x01(self, sweep):
+        findings = fit(self, sweep)
+        return replace(findings, problem="No.") if sweep.metadata["gate"] == "x01" else findings
+
+    monkeypatch.setattr(qr.RabiAnalysis, "analyze", fails_on_x01)
+    device = lab_device()
+    table = lab_table([device], off=0.3)
+    assert qr.calibrate(LabBackend([device]), [0], table).flagged == {}
+    assert max(transfer_error([device], table.drive(0, gate)) for gate in GATES) < 5e-4
+
+
+def test_a_dead_qudit_neither_stops_the_others_nor_makes_them_repeat_their_steps():
     devices = [lab_device(), lab_device(noise=1e4), lab_device(), lab_device(4.9e9, -250e6)]
     backend, table = LabBackend(devices), lab_table(devices)
     table.invalidate("anharmonicity", 2)
     dead = [row for row in table.rows if row.qubit == 1]
-    run = qr.calibrate(backend, range(4), table, shots=500)
-    assert len(backend.jobs) == 6
+    run = qr.calibrate(backend, range(4), table)
+    for qubit in (0, 3):
+        measured = [
+            any(job[0].find_bit(i.qubits[0]).index == qubit for i in job[0]) for job in backend.jobs
+        ]
+        assert sum(measured) <= 8
     assert list(run.flagged) == [1, 2]
     assert "anharmonicity" in run.flagged[2]
     assert [row for row in table.rows if row.qubit == 1] == dead
@@ -147,7 +166,7 @@ def test_a_fine_step_that_would_do_harm_is_not_stored():
         """Its drive is 3% stronger during the first amplified round alone."""
 
         def run(self, circuits, **options):
-            self.devices = [lab_device(rabi=144e6) if len(self.jobs) == 5 else device]
+            self.devices = [lab_device(rabi=144e6) if len(self.jobs) == 6 else device]
             return super().run(circuits, **options)
 
     device = lab_device()
@@ -158,28 +177,46 @@ def test_a_fine_step_that_would_do_harm_is_not_stored():
     assert transfer_error([device], table.drive(0, "x01")) < 2e-4
 
 
-def test_the_error_budget_tells_overlap_decay_and_preparation_apart():
+def test_the_error_budget_tells_overlap_decay_and_preparation_apart_and_from_heat():
     qudit = qr.SimulatedQudit(LAGOS, RESONATOR, t1=10e-6, thermal_population=0.04, noise=0.05)
     run = qr.calibrate(qr.TransmonSimulator([qudit], DT, seed=1), [0], levels=2)
     ground, excited = error_budget(run, 0)
     assert ground.overlap < 1e-3
-    assert (ground.decay, ground.preparation) == (0, pytest.approx(0.04, abs=0.006))
+    assert (ground.decay, ground.heat) == (0, pytest.approx(0.04, abs=0.01))
+    assert ground.preparation < 0.01
     assert excited.decay == pytest.approx(800 * DT / 10e-6, rel=0.02)
     assert "colder" in ground.cure
 
 
-def test_a_weak_signal_is_reported_with_the_error_that_it_leaves(tmp_path):
-    device, predicted, true = lab_device(noise=2.0), [], []
-    for seed in range(12):
-        table = lab_table([device])
-        run = qr.calibrate(
-            LabBackend([device], seed), [0], table, 2, out=None if seed else tmp_path
-        )
-        predicted.append(shot_noise_errors(run, 0)["x01"])
-        true.append(transfer_error([device], table.drive(0, "x01")))
-    # The mean of twelve squared errors scatters by about a third.
-    assert 0.5 < np.mean(predicted) / np.mean(true) < 2
-    assert "The signal of qubit 0 was weak" in (tmp_path / "report.html").read_text()
+def test_a_weak_signal_gets_more_shots_and_a_fixed_number_is_kept():
+    runs = {}
+    for noise, shots in ((0.13, None), (0.8, None), (0.8, 300)):
+        backend = LabBackend([device := lab_device(noise=noise)])
+        runs[noise, shots] = qr.calibrate(backend, [0], lab_table([device]), 2, shots=shots)
+    assert runs[0.8, None].shots > 2 * runs[0.13, None].shots
+    assert backend.shots == 300 * sum(map(len, backend.jobs))
+    assert runs[0.8, 300].fridge_time == pytest.approx(backend.shots * 300e-6)
+
+
+@pytest.mark.parametrize(("budget", "most"), [("max_shots", 30_000), ("max_jobs", 3)])
+def test_a_run_keeps_to_its_budget_and_goes_on_with_a_larger_one(budget, most, tmp_path):
+    backend, table = LabBackend([device := lab_device()]), lab_table([device])
+    run = qr.calibrate(backend, [0], table, 2, out=tmp_path, **{budget: most})
+    assert 0 < {"max_shots": backend.shots, "max_jobs": len(backend.jobs)}[budget] <= most
+    assert not run.finished
+    assert f"Raise {budget}" in run.flagged[0]
+    run = qr.calibrate(backend, [0], table, 2, out=tmp_path, resume=True)
+    assert (run.flagged, run.shots) == ({}, backend.shots)
+
+
+def test_a_group_is_calibrated_without_touching_the_default_one():
+    table = lab_table([device := lab_device()])
+    default = table.rows
+    run = qr.calibrate(LabBackend([device]), [0], table, 3, group="trial")
+    assert run.flagged == {}
+    assert tuple(row for row in table.rows if row.group == "default") == default
+    assert transfer_error([device], table.drive(0, "x12", group="trial")) < 5e-4
+    assert table.get_parameter_value("transfer_error", 0, "x12", group="trial") < 1e-3
 
 
 def test_a_level_out_of_reach_is_announced_before_the_first_job():

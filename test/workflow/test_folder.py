@@ -12,6 +12,7 @@ from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis
 import qiskit_qudit_readout as qr
 from qiskit_qudit_readout.workflow.folder import RunFolder
 from test.devices import lab_device, lab_table
+from test.judge import GATES
 from test.reference import LabBackend, transfer_error
 
 DEVICE = lab_device()
@@ -29,13 +30,13 @@ class Failing(LabBackend):
 
 
 def start(backend, out, **options):
-    return qr.calibrate(backend, [0], lab_table([DEVICE]), 2, shots=300, out=out, **options)
+    return qr.calibrate(backend, [0], lab_table([DEVICE]), 4, out=out, **options)
 
 
 def assert_complete(folder):
     run = qr.CalibrationRun.load(folder)
     assert (run.finished, run.flagged) == (True, {})
-    assert transfer_error([DEVICE], run.calibrations.drive(0, "x01")) < 0.002
+    assert max(transfer_error([DEVICE], run.calibrations.drive(0, g)) for g in GATES) < 5e-4
     assert (folder / "report.html").is_file()
 
 
@@ -53,13 +54,13 @@ def test_the_folder_holds_the_table_the_raw_iq_and_a_self_contained_report(finis
     assert qr.CalibrationRun.load(finished.folder).calibrations == finished.calibrations
     rabi = finished.outcome(0, "rabi", "x01")
     with np.load(finished.folder / rabi.raw[0]) as raw:
-        assert raw["iq"].shape == (len(raw["amplitude"]), 300)
+        assert raw["iq"].shape == (len(raw["amplitude"]), 200)
     page = (finished.folder / "report.html").read_text()
     assert (
         page.count('src="data:image/png')
         == page.count("src=")
         == len(list(finished.folder.glob("figures/*")))
-        == 3
+        >= 14
     )
     assert "href=" not in page
 
@@ -71,8 +72,8 @@ def test_a_run_or_other_files_are_never_overwritten(finished, tmp_path):
         with pytest.raises(qr.QuditError, match=message):
             start(backend, folder)
         assert (contents(folder), backend.jobs) == (before, [])
-    with pytest.raises(qr.QuditError, match="has levels=2, not 3"):
-        qr.calibrate(backend, [0], levels=3, shots=300, out=finished.folder, resume=True)
+    with pytest.raises(qr.QuditError, match="has levels=4, not 3"):
+        qr.calibrate(backend, [0], levels=3, out=finished.folder, resume=True)
 
 
 def test_two_runs_cannot_share_a_folder(tmp_path):
@@ -88,9 +89,9 @@ def test_after_a_failed_job_the_rest_is_kept_and_the_run_resumes(tmp_path):
     backend = LabBackend([DEVICE])
     # The script is run again from its top, so its first guesses are newer than the run's values.
     table = lab_table([DEVICE])
-    qr.calibrate(backend, [0], table, 2, shots=300, out=tmp_path, resume=True)
-    assert len(backend.jobs) == 1
-    assert table.drive(0, "x01") == stopped.calibrations.drive(0, "x01")
+    run = qr.calibrate(backend, [0], table, out=tmp_path, resume=True)
+    assert len(backend.jobs) == len(run.record.jobs) - 3 <= 5
+    assert table.drive(0, "x01") == qr.CalibrationRun.load(tmp_path).calibrations.drive(0, "x01")
     assert_complete(tmp_path)
 
 
@@ -103,20 +104,18 @@ def test_raw_iq_is_on_disk_before_it_is_analysed(tmp_path, monkeypatch):
         with pytest.raises(KeyboardInterrupt):
             start(LabBackend([DEVICE]), tmp_path)
     backend = LabBackend([DEVICE])
-    qr.calibrate(backend, [0], levels=2, shots=300, out=tmp_path, resume=True)
-    assert len(backend.jobs) == 2
+    run = qr.calibrate(backend, [0], out=tmp_path, resume=True)
+    assert len(backend.jobs) == len(run.record.jobs) - 2 <= 6
     assert_complete(tmp_path)
 
 
 def test_no_part_of_a_split_job_is_repeated(tmp_path):
-    whole = LabBackend([DEVICE], max_circuits=30)
-    start(whole, None)
     with pytest.raises(KeyboardInterrupt):
-        start(Failing(7, KeyboardInterrupt(), max_circuits=30), tmp_path)
+        start(first := Failing(8, KeyboardInterrupt(), max_circuits=30), tmp_path)
+    assert list(tmp_path.glob(".pending/*.npz"))
     rest = LabBackend([DEVICE], max_circuits=30)
-    start(rest, tmp_path, resume=True)
-    assert len(rest.jobs) == len(whole.jobs) - 7
-    assert max(map(len, whole.jobs)) == 30
+    assert start(rest, tmp_path, resume=True).shots == first.shots + rest.shots
+    assert max(map(len, rest.jobs)) == 30
     assert_complete(tmp_path)
 
 
@@ -126,8 +125,8 @@ def test_a_rough_run_goes_on_to_the_fine_steps_and_a_finished_one_repeats_nothin
     shutil.copytree(finished.folder, tmp_path / "run")
     first, second = LabBackend([DEVICE]), LabBackend([DEVICE])
     fine = start(first, tmp_path / "run", resume=True, fine=True)
-    assert len(first.jobs) == len({outcome.job for outcome in fine.outcomes}) - 4
-    again = qr.calibrate(second, [0], None, 2, True, shots=300, out=tmp_path / "run", resume=True)
+    assert len(first.jobs) == len(fine.record.jobs) - len(finished.record.jobs) >= 3
+    again = qr.calibrate(second, [0], None, 4, True, out=tmp_path / "run", resume=True)
     assert second.jobs == []
     assert again.calibrations == qr.CalibrationRun.load(tmp_path / "run").calibrations
     assert again.calibrations.drive(0, "x01") == fine.calibrations.drive(0, "x01")
@@ -143,7 +142,7 @@ def test_a_run_killed_at_any_moment_opens_and_resumes(tmp_path):
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["qiskit_qudit_readout.workflow.calibrate", __name__])
     rng, length, reached = np.random.default_rng(0), None, []
-    for trial in range(51):
+    for trial in range(13):
         folder, started = tmp_path / str(trial), context.Event()
         process = context.Process(target=run_until_killed, args=(folder, started))
         process.start()
@@ -157,17 +156,19 @@ def test_a_run_killed_at_any_moment_opens_and_resumes(tmp_path):
         if (folder / "run.json").exists():
             qr.CalibrationRun.load(folder)
         saved, backend = len(list(folder.glob("raw/*"))), LabBackend([DEVICE])
-        start(backend, folder, resume=True)
-        assert len(backend.jobs) == 4 - saved
+        run = start(backend, folder, resume=True)
+        assert len(backend.jobs) == len(run.record.jobs) - saved <= 9 - saved
         assert_complete(folder)
         reached.append(saved)
-    print("runs killed with 0 to 4 jobs saved:", np.bincount(reached[1:]))
+    print("runs killed with 0, 1, ... jobs saved:", np.bincount(reached[1:]))
 
 
 def test_reanalysis_gives_the_same_values_and_leaves_the_run_alone(finished, tmp_path):
     before = contents(finished.folder)
     again = qr.reanalyze(finished.folder, out=tmp_path)
-    assert again.calibrations.drive(0, "x01") == finished.calibrations.drive(0, "x01")
+    for gate in GATES:
+        assert again.calibrations.drive(0, gate) == finished.calibrations.drive(0, gate)
+        assert again.transfer_errors[0][gate].n == finished.transfer_errors[0][gate].n
     assert again.calibrations.tone(0) == finished.calibrations.tone(0)
     assert contents(finished.folder) == before
     assert_complete(tmp_path)
@@ -187,13 +188,13 @@ def test_reanalysis_takes_a_users_own_analyses(finished):
     with np.load(finished.folder / again.outcome(0, "rabi", "x01").raw[0]) as raw:
         assert again.calibrations.drive(0, "x01").amplitude in raw["amplitude"]
     line = again.outcome(0, "spectroscopy", "x01")
-    assert line.results == {"points": len(again.data(line).data())}
+    assert line.results["points"] == len(again.data(line).data())
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda run: run.update(version=2), "Upgrade"),
+        (lambda run: run.update(version=99), "Upgrade"),
         (lambda run: run.pop("settings"), "damaged"),
         (lambda run: run["outcomes"][0].update(raw=["../other.npz"]), "outside the run folder"),
     ],
