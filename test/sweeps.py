@@ -20,6 +20,11 @@ def gaussian(detuning):
     return np.exp(-0.5 * detuning**2)
 
 
+def lorentzian(detuning):
+    """As wide at half maximum as ``gaussian``."""
+    return 1 / (1 + detuning**2 / 1.386)
+
+
 def square_pulse(detuning, turns=1.0):
     """Rabi's formula for an angle of ``turns`` pi. At 1 its width, as a Gaussian's, is near 1."""
     rate = np.hypot(turns, detuning / 1.5)

@@ -1,30 +1,84 @@
 """A transition's undriven frequency, and its split by charge parity, from Ramsey fringes."""
 
+from dataclasses import replace
 from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
-from matplotlib.figure import Figure
 from qiskit_experiments.framework import Options
-from uncertainties import ufloat
 
-from ..fitting.projection import project
-from ..fitting.ramsey import Fringes, fit_fringes, quadratures
+from .._arrays import FloatArray
+from ..fitting.fringes import FringeModel
+from ..fitting.least_squares import CurveFit
+from ..fitting.projection import Signal
+from ..fitting.ramsey import fit_fringes
 from ..io.sweep import Sweep
-from ..visualization.curves import Series, plot_curves
-from .base import Findings, QuditAnalysis
-from .traces import title
+from ..visualization.curves import Series
+from .base import Findings
+from .curve import Curves, QuditCurveAnalysis, summarize
+from .traces import (
+    CURVE_POINTS,
+    measured,
+    require_fixed,
+    signal_label,
+    signal_of,
+    title,
+    wild_notes,
+)
+
+# How far a stale table may put the drive from its line, in Hz per photon. A value that is stored
+# must have no alias within this.
+_PLAUSIBLE_DETUNING = 3e6
+# With more settings of the second pulse than this, its phase follows the delay: it is one curve.
+_MOST_CURVES = 16
+_EQUATION = (
+    "offset + height * (1 + exp(-decay_rate*t - blur*u**2) * cos(2*pi*(detuning + artificial)*t "
+    "+ pulse_phase + phase)) / 2 + drift * u + bend * u * (1 - u)"
+)
 
 
-class RamseyAnalysis(QuditAnalysis):
-    """Fit Ramsey fringes against ``delay`` (seconds) and the ``phase`` of the second pulse.
+class RamseyAnalysis(QuditCurveAnalysis):
+    """Find a line's frequency from Ramsey fringes against the ``delay``, in seconds.
 
-    The results, all in Hz a photon, are the line's ``frequency`` and its signed ``detuning`` from
-    the drive. If charge parity beats, ``frequency`` is the middle of the two ``frequencies``, whose
-    difference is ``split``; if not, ``split`` is NaN.
+    Each point may also have the ``phase`` of its second pulse, an ``artificial_detuning`` in Hz,
+    and the ``frequency`` of the drive. With ``u`` the delay ``t`` over the longest one, all points
+    are fitted together with::
 
-    The table gets ``line_frequency`` and ``split`` (0 for one line). The gate's ``frequency``
+        signal = offset + height * (1 + contrast * cos(angle)) / 2 + drift * u + bend * u * (1 - u)
+        contrast = exp(-decay_rate * t - blur * u**2)
+        angle = 2 * pi * (detuning + artificial_detuning) * t + (the point's phase) + phase
+
+    ``blur``, ``drift`` and ``bend`` stay 0, and there is one tone, unless the data asks for more.
+
+    The results are in Hz per photon. They are the signed ``detuning`` of the line from the drive,
+    and the ``split`` by charge parity, which is NaN unless the fringes beat. If the drive is known,
+    they are also the line's ``frequency`` and the ``frequencies`` of its one or two parities. The
+    table then gets ``line_frequency`` and ``split`` (0 for one line), and the gate's ``frequency``
     becomes the line's plus the Stark shift that the transmon model gives for its pulse.
+
+    Analysis Options:
+        calibrations (QuditCalibrations): The table to write to, if any.
+        auto_update (bool): Whether a good fit is written to the table.
+        group (str): The group of the table to write to.
+        plot (bool): Whether to draw the figure.
+        plotter (BasePlotter): Draws the figure. Its options restyle it.
+        p0 (dict[str, float]): Starting values, by the names in the model.
+        bounds (dict[str, tuple[float, float]]): The least and greatest value of parameters.
+        fixed_parameters (dict[str, float]): Values that are not fitted.
+        retune (bool): Whether to move the gate's ``frequency`` too.
+
+    Examples:
+        >>> delay, artificial = (a.ravel() for a in np.meshgrid(np.arange(30) * 1e-7, [-1e6, 2e6]))
+        >>> iq = np.exp(-delay / 5e-6) * np.cos(2 * np.pi * (artificial - 250e3) * delay)
+        >>> sweep = Sweep(tuple(iq[:, None]), {"delay": delay, "artificial_detuning": artificial})
+        >>> round(RamseyAnalysis().analyze(sweep).results["detuning"].n, -2)
+        -250000.0
     """
+
+    _parameters: ClassVar[tuple[str, ...]] = (
+        *("detuning", "offset", "height", "phase"),
+        *("decay_rate", "blur", "drift", "bend"),
+    )
 
     @classmethod
     def _default_options(cls) -> Options:
@@ -38,46 +92,77 @@ class RamseyAnalysis(QuditAnalysis):
         return options
 
     def analyze(self, sweep: Sweep) -> Findings:
-        """Fit the fringes."""
-        lower, upper = sweep.metadata.get("transition", (0, 1))
-        photons, drive = upper - lower, float(sweep.values("frequency")[0])
-        signal = project(sweep.values("delay"), sweep.iq, series=sweep.values("phase"))
-        fringes = fit_fringes(*quadratures(signal))
-        detuning, split = ufloat(*fringes.middle) / photons, ufloat(*fringes.split) / photons
-        frequency = drive + detuning
-        updates = {"line_frequency": frequency, "split": 0.0}
-        frequencies = [frequency.nominal_value]
-        notes: tuple[str, ...] = ()
-        if np.isfinite(split.nominal_value):
-            updates["split"] = split
-            frequencies = [
-                frequency.nominal_value + side * split.nominal_value for side in (-0.5, 0.5)
-            ]
-            notes = (f"Charge parity splits the line by {split.nominal_value / 1e6:.3g} MHz.",)
-        if self.options.retune:
-            updates["frequency"] = frequency + sweep.metadata.get("stark_shift", 0.0)
-        results = {
-            "frequency": frequency,
-            "detuning": detuning,
-            "split": split,
-            "frequencies": frequencies,
-        }
-        return Findings(
-            results=results,
-            units=dict.fromkeys(results, "Hz"),
-            updates=updates,
-            problem=fringes.problem,
-            notes=notes,
-            figure=partial(_figure, fringes, title("Ramsey fringes", sweep)),
+        """Fit the fringes.
+
+        Args:
+            sweep: Points with a ``delay``, as single shots or averaged.
+
+        Returns:
+            The results above. Each is a ``ufloat``, except the list ``frequencies``.
+        """
+        lower, upper = sweep.metadata.get("transition") or (0, 1)
+        photons, zeros = upper - lower, np.zeros(len(sweep.values("delay")))
+        require_fixed(sweep, "frequency", "state")
+        applied = [sweep.coordinates.get(name, zeros) for name in ("phase", "artificial_detuning")]
+        settings, series = np.unique(np.transpose(applied), axis=0, return_inverse=True)
+        signal, notes = signal_of(sweep, "delay", series.ravel())
+        phase, artificial = settings[signal.series.astype(int)].T
+        drive = sweep.coordinates.get("frequency")
+        fringes = fit_fringes(
+            signal,
+            phase,
+            artificial,
+            reach=0.0 if drive is None else photons * _PLAUSIBLE_DETUNING,
+            constraints=self.constraints(),
         )
+        detuning, split = measured(*fringes.middle) / photons, measured(*fringes.split) / photons
+        if beats := np.isfinite(split.n):
+            notes += (f"Charge parity splits the line by {split.n / 1e6:.3g} MHz.",)
+        if not {"phase", "artificial_detuning"} & set(sweep.coordinates):
+            notes += ("The data gives no artificial detuning, so it was taken as 0.",)
+        results: dict[str, Any] = {"detuning": detuning, "split": split}
+        updates = {}
+        if drive is not None:
+            frequency = float(drive[0]) + detuning
+            parities = [frequency.n + side * split.n for side in (-0.5, 0.5)]
+            results = {"frequency": frequency, **results}
+            results["frequencies"] = parities if beats else [frequency.n]
+            if fringes.signed:
+                updates = {"line_frequency": frequency, "split": split if beats else 0.0}
+            if fringes.signed and self.options.retune:
+                updates["frequency"] = frequency + sweep.metadata.get("stark_shift", 0.0)
+        notes += fringes.notes + wild_notes(fringes.fit)
+        findings = Findings(results, dict.fromkeys(results, "Hz"), updates, fringes.problem, notes)
+        curves = Curves(
+            partial(_series, signal, settings, fringes.fit),
+            title("Ramsey fringes", sweep),
+            xlabel="Delay (µs)",
+            unit=1e-6,
+            ylabel=signal_label(signal),
+            summary=summarize(fringes.fit, _EQUATION),
+        )
+        return self.with_curves(findings, curves, {"detuning": fringes.middle[0]})
 
 
-def _figure(fringes: Fringes, heading: str) -> Figure:
+def _series(signal: Signal, settings: FloatArray, fit: CurveFit | None) -> list[Series]:
+    """One series for each setting of the second pulse: its phase and its artificial detuning."""
+    wild = np.zeros(len(signal.x), dtype=bool) if fit is None else ~fit.kept
+    if len(settings) > _MOST_CURVES:
+        order = np.argsort(signal.x)
+        curve = None if fit is None else (signal.x[order], fit(signal.x)[order])
+        return [Series(signal.x, signal.y, signal.error, curve, wild)]
     series = []
-    for part, (label, pick) in enumerate((("X", np.real), ("Y", np.imag))):
-        own, curve = fringes.signal.where(fringes.signal.series == part), None
-        if fringes.fit is not None:
-            delays = np.linspace(0, own.x.max(), 1500)
-            curve = (delays * 1e6, pick(fringes.curve(delays)))
-        series.append(Series(own.x * 1e6, own.y, curve=curve, label=f"{label} quadrature"))
-    return plot_curves(series, title=heading, xlabel="Delay (µs)", bad=fringes.problem is not None)
+    for index, (phase, artificial) in enumerate(settings):
+        own, curve = signal.series == index, None
+        if fit is not None and isinstance(fit.model, FringeModel):
+            delays = np.linspace(signal.x.min(), signal.x.max(), CURVE_POINTS)
+            curve = (
+                delays,
+                replace(fit.model, phase=phase, artificial=artificial)(delays, fit.values),
+            )
+        names = [f"phase {np.degrees(phase):.0f}°", f"artificial {artificial / 1e6:.4g} MHz"]
+        label = ", ".join(np.compress(np.ptp(settings, axis=0), names)) or "data"
+        series.append(
+            Series(signal.x[own], signal.y[own], signal.error[own], curve, wild[own], label)
+        )
+    return series

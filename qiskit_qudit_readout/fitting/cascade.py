@@ -1,6 +1,6 @@
 """The lifetime of every level, from one fit to the way that populations run down the ladder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -9,14 +9,22 @@ from scipy.optimize import least_squares
 from scipy.special import softmax, xlogy
 
 from .._arrays import FloatArray, IntArray
+from .lifetime import LARGEST_ERROR
+from .parameters import UNCONSTRAINED, Constraints, Parameter
+from .verdict import LARGEST_MISFIT, Advice, Evidence, judge
 
 # The fit lets each preparation leave about this share in each other level.
 _PREPARATION_ERROR = 0.05
-_MOST_RELATIVE_ERROR = 0.25
 # The share that must decay by the last delay; a slow drift could pass for less.
 _LEAST_DECAY = 0.1
 # As a share of a population; a smaller misfit hardly moves a lifetime.
 _MOST_MISFIT = 0.03
+# A misfit counts only if the chi squared per degree of freedom is above this.
+_BEYOND_NOISE = 3.0
+# The log odds of a misreading stay within this, so that no reading becomes impossible.
+_LOG_ODDS = 16.0
+# The rates that are allowed: from this many decays by the last delay, to that many times the start.
+_SLOWEST, _FASTEST = 1e-9, 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +37,9 @@ class Cascade:
         readout: ``readout[i, j]`` is the chance of reading ``i`` from level ``j``.
         preparation: ``preparation[i, j]`` is the population of ``i`` once ``j`` is prepared.
         problem: Why the fit cannot be trusted.
+        covariance: That of the lifetimes.
+        deviance: The counts' chi squared about the fit.
+        freedom: Its degrees of freedom.
     """
 
     lifetimes: FloatArray
@@ -36,6 +47,9 @@ class Cascade:
     readout: FloatArray
     preparation: FloatArray
     problem: str | None = None
+    covariance: FloatArray | None = None
+    deviance: float = np.nan
+    freedom: int = 1
 
     def readings(self, delays: FloatArray, prepared: IntArray) -> FloatArray:
         """The chance of each reading, by ``(point, level)``."""
@@ -51,11 +65,25 @@ def _decayed(lifetimes: tuple[float, ...], times: tuple[float, ...]) -> FloatArr
     return np.asarray(expm(np.multiply.outer(times, np.diag(rates[1:], 1) - np.diag(rates))))
 
 
-def fit_cascade(delays: FloatArray, prepared: IntArray, counts: FloatArray) -> Cascade:
+def fit_cascade(
+    delays: FloatArray,
+    prepared: IntArray,
+    counts: FloatArray,
+    constraints: Constraints = UNCONSTRAINED,
+) -> Cascade:
     """Fit ``counts[point, level]`` by maximum likelihood, with each level decaying to the next.
 
     The readout and the preparation are fitted too, so that their errors neither bias the lifetimes
     nor go missing from the error bars.
+
+    Args:
+        delays: The delay of each point.
+        prepared: The level that was prepared at each point.
+        counts: The shots that were read as each level, by ``(point, level)``.
+        constraints: The user's word on the lifetimes ``t1_1``, ``t1_2`` and so on.
+
+    Returns:
+        The lifetimes, or the problem with them.
     """
     levels, shots = counts.shape[1], counts.sum(axis=1, keepdims=True)
     others = ~np.eye(levels, dtype=bool)
@@ -77,9 +105,20 @@ def fit_cascade(delays: FloatArray, prepared: IntArray, counts: FloatArray) -> C
         return np.concatenate([signed.ravel(), values[cuts[1] :] / _PREPARATION_ERROR])
 
     start = _start(delays, prepared, counts)
-    # Rates, not lifetimes, so that no decay at all is within reach. No reading becomes impossible.
-    low = np.concatenate([np.full(cuts[0], 1e-9), np.full(len(start) - cuts[0], -16.0)])
-    high = np.concatenate([1e3 * start[: cuts[0]], np.full(len(start) - cuts[0], 16.0)])
+    # Rates are fitted, not lifetimes, so that no decay at all is within reach.
+    low, high = np.full(len(start), -_LOG_ODDS), np.full(len(start), _LOG_ODDS)
+    given = constraints.apply(
+        {
+            f"t1_{level}": Parameter(time, 1.0, time / _FASTEST, delays.max() / _SLOWEST)
+            for level, time in enumerate(delays.max() / start[: cuts[0]], start=1)
+        }
+    )
+    for i, own in enumerate(given.values()):
+        ends = np.clip(
+            [own.high, own.value, own.low], delays.max() * _SLOWEST, delays.max() / _SLOWEST
+        )
+        # SciPy needs room between the bounds, even for a fixed value.
+        low[i], start[i], high[i] = delays.max() / ends * [1 - 1e-12, 1, 1 + 1e-12]
     scale = np.where(np.arange(len(start)) < cuts[1], 1.0, 0.01)
     solution = least_squares(
         residuals, start, bounds=(low, high), x_scale=scale, ftol=1e-5, max_nfev=60
@@ -89,22 +128,43 @@ def fit_cascade(delays: FloatArray, prepared: IntArray, counts: FloatArray) -> C
     excess = max(1.0, 2 * solution.cost / freedom)
     jacobian = np.asarray(solution.jac, dtype=float)
     information = jacobian.T @ jacobian + 1e-3 * np.eye(len(start))
-    relative = np.sqrt(excess * np.diag(np.linalg.inv(information))[: cuts[0]])
-    relative /= solution.x[: cuts[0]]
-    misfit = np.sqrt(np.mean((counts / shots - best.readings(delays, prepared)) ** 2))
-
-    problem = None
-    unknown = (relative > _MOST_RELATIVE_ERROR) | (delays.max() < _LEAST_DECAY * best.lifetimes)
-    if unknown.any():
-        problem = (
-            f"These delays do not fix the lifetime of level {unknown.argmax() + 1}. "
-            "Choose delays up to a few times T1."
-        )
-    elif excess > 3 and misfit > _MOST_MISFIT:
-        problem = "The populations do not run down a ladder. Check the gates and the readout."
-    return Cascade(
-        best.lifetimes, best.lifetimes * relative, best.readout, best.preparation, problem
+    slopes = best.lifetimes / solution.x[: cuts[0]]
+    covariance = (
+        excess * np.linalg.inv(information)[: cuts[0], : cuts[0]] * np.outer(slopes, slopes)
     )
+    errors = np.sqrt(np.diag(covariance))
+    misfit = np.sqrt(np.mean((counts / shots - best.readings(delays, prepared)) ** 2))
+    misfit *= LARGEST_MISFIT / _MOST_MISFIT if excess > _BEYOND_NOISE else 0.0
+    problems = (
+        _problem(level, lifetime, error, misfit, delays.max())
+        for level, lifetime, error in zip(range(1, levels), best.lifetimes, errors, strict=True)
+    )
+    return replace(
+        best,
+        errors=errors,
+        problem=next(filter(None, problems), None),
+        covariance=covariance,
+        deviance=2 * solution.cost,
+        freedom=freedom,
+    )
+
+
+def _problem(
+    level: int, lifetime: float, error: float, misfit: float, longest: float
+) -> str | None:
+    unknown = (
+        f"These delays do not fix the lifetime of level {level}. Choose delays up to a few "
+        "times T1."
+    )
+    no_ladder = "The populations do not run down a ladder. Check the gates and the readout."
+    evidence = Evidence(
+        lifetime,
+        error,
+        tolerance=LARGEST_ERROR * lifetime,
+        chance=float(longest < _LEAST_DECAY * lifetime),
+        misfit=misfit,
+    )
+    return judge(evidence, Advice(unknown, no_ladder, unknown, unknown))
 
 
 def _start(delays: FloatArray, prepared: IntArray, counts: FloatArray) -> FloatArray:

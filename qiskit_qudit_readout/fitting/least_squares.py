@@ -1,26 +1,44 @@
-"""Least squares that sets wild points aside and takes its error bars from the residuals."""
+"""Least squares that sets wild points aside, and takes only the terms that the data asks for."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
-import lmfit
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import expit
 
 from .._arrays import BoolArray, FloatArray
-from .projection import Signal, neighbourhoods
+from .minimize import Model, Values, curves, derivatives, linear_fits, minimize, step_squares
+from .parameters import Parameter
+from .projection import MAD_TO_SIGMA, Signal, neighbourhoods
+from .verdict import FALSE_ALARM, chance_of_gain
 
-Values = Mapping[str, float]
-Model = Callable[[FloatArray, Values], FloatArray]
+__all__ = ["CurveFit", "Model", "Values", "fit_curve"]
 
-# The chance that noise passes for a signal, for each place where a signal was looked for.
-FALSE_ALARM = 1e-7
 # The chance that noise makes a fit take a parameter that it does not need.
-_NEEDLESS_PARAMETER = 1e-3
+_NEEDLESS_PARAMETER = 3e-3
+# The chi squared that such a parameter explains. Fits of different models are compared at this
+# price per parameter.
+PARAMETER_COST = 9.0
+# An optional term that explains this chi squared is as likely to be real as not.
+_EVEN_ODDS = 3.0
+# A fit takes no further parameter that would leave fewer degrees of freedom than this.
+_LEAST_FREEDOM = 3
+# A point is wild beyond this many standard deviations, which noise reaches once in 2 million.
+WILD = 5.0
+# It must also miss by this part of the curve's height. Less than that hardly pulls a fit.
+_HARMLESS = 0.12
+# If a point and most of this many neighbours miss, the model is at fault and not the point.
+_STRETCH = 7
+# With more wild points than this, the curve describes only a chosen part of the data.
 _MOST_WILD = 0.2
-_STEP = 1e-7
+# Wild points nearly always settle in two rounds.
+_ROUNDS = 4
 # Residuals below this, on a signal of size 1, are the optimiser's and not the data's.
 _RESOLUTION = 1e-6
+# Caps on the correlation of neighbours and on a point's leverage, which keep error bars finite.
+_MOST_CORRELATION, _MOST_LEVERAGE = 0.8, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,148 +50,260 @@ class CurveFit:
         signal: The data.
         values: The best value of each parameter.
         kept: The points that were used; the others are wild.
+        parameters: The start, scale and bounds of each parameter.
+        free: The names of the parameters that were fitted.
     """
 
     model: Model
     signal: Signal
     values: Values
     kept: BoolArray
+    parameters: Mapping[str, Parameter]
+    free: tuple[str, ...]
 
     def __call__(self, x: FloatArray) -> FloatArray:
         """The fitted curve."""
         return self.model(x, self.values)
 
-    @property
+    @cached_property
     def residuals(self) -> FloatArray:
         """The data less the curve, at every point."""
         return self.signal.y - self(self.signal.x)
 
-    @property
-    def freedom(self) -> int:
-        """The number of points used, less the number of parameters."""
-        return max(int(self.kept.sum()) - len(self.values), 1)
+    @cached_property
+    def weighted(self) -> FloatArray:
+        """The weighted residuals of the points that were used."""
+        return (self.residuals * self.signal.weights)[self.kept]
 
     @property
+    def freedom(self) -> int:
+        """The number of points used, less the number of fitted parameters."""
+        return max(len(self.weighted) - len(self.free), 1)
+
+    @cached_property
     def scatter(self) -> float:
         """The standard deviation of a point about the curve."""
-        squares = np.sum(self.residuals[self.kept] ** 2)
-        return max(float(np.sqrt(squares / self.freedom)), _RESOLUTION)
+        return max(float(np.sqrt(self.weighted @ self.weighted / self.freedom)), _RESOLUTION)
 
     @property
     def misfit(self) -> float:
-        """The part of the scatter that neighbours share, so that noise does not explain it."""
-        return self.scatter * float(np.sqrt(self._correlation(margin=2.5)))
+        """The part of the scatter that noise does not explain.
 
-    def error(self, quantity: Callable[[Values], float]) -> float:
-        """The standard error of a function of the values.
-
-        It is the larger of the usual estimate and the jackknife's, which allows for noise that
-        varies along the sweep, and it grows where the model leaves a pattern in the residuals.
+        That is the part which neighbours share or, if it is more, which the shots do not show.
+        Both are counted only beyond 2.5 times what chance would give.
         """
-        jacobian = _jacobian(lambda values: self.model(self.signal.x, values), self.values)
-        left, sizes, right = np.linalg.svd(jacobian[self.kept], full_matrices=False)
-        gradient = _jacobian(lambda values: np.array([quantity(values)]), self.values)[0]
-        influence = left @ (right @ gradient / np.maximum(sizes, 1e-12))
-        leverage = np.minimum(np.sum(left**2, axis=1), 0.99)
-        usual = np.sum(influence**2) * self.scatter**2
-        jackknife = np.sum((influence * self.residuals[self.kept] / (1 - leverage)) ** 2)
-        shared = min(self._correlation(margin=1.0), 0.8)
-        return float(np.sqrt(max(usual, jackknife) * (1 + shared) / (1 - shared)))
+        shared = self.scatter**2 * self._correlation(margin=2.5)
+        noise = np.mean((self.signal.error * self.signal.weights)[self.kept] ** 2)
+        excess = self.scatter**2 - noise * (1 + 2.5 * np.sqrt(2 / self.freedom))
+        return float(np.sqrt(np.fmax(shared, excess)))
+
+    def chance(self, places: float, background: int = 0) -> float:
+        """The chance that noise would let the curve beat a polynomial by as much as it does.
+
+        It is 1 if a single jump of the signal explains the points better than the curve.
+
+        Args:
+            places: The number of independent places at which a signal was looked for.
+            background: The degree of the polynomial.
+        """
+        if self.kept.mean() < 1 - _MOST_WILD or len(self.weighted) <= len(self.free):
+            return 1.0
+        x, y, weights = (a[self.kept] for a in (self.signal.x, self.signal.y, self.signal.weights))
+        powers = np.vander((x - x.mean()) / (np.ptp(x) or 1.0), background + 1).T
+        _, (plain,) = linear_fits(powers[None] * weights, (y - y.mean()) * weights)
+        if step_squares(y[np.argsort(x)]) < np.sum(self.residuals[self.kept] ** 2):
+            return 1.0
+        gain = (plain - self.weighted @ self.weighted) / self.scatter**2
+        return chance_of_gain(gain, len(self.free) - 1, self.freedom, places)
 
     def beats_flat(self) -> bool:
-        """Whether the curve explains the points far better than a constant does (an F test)."""
-        y = self.signal.y[self.kept]
-        if self.kept.mean() < 1 - _MOST_WILD or len(y) <= len(self.values):
-            return False
-        gain = np.sum((y - y.mean()) ** 2) - np.sum(self.residuals[self.kept] ** 2)
-        return self._chance(gain, len(self.values) - 1) * len(y) < 100 * FALSE_ALARM
+        """Whether the curve explains the points far better than a constant does."""
+        return self.chance(places=len(self.weighted)) < FALSE_ALARM
+
+    def cost(self, scatter: float) -> float:
+        """Chi squared at this noise, with a price for each parameter and each wild point."""
+        wild = len(self.kept) - len(self.weighted)
+        squares = self.weighted @ self.weighted / scatter**2
+        return float(squares + WILD**2 * wild + PARAMETER_COST * len(self.free))
 
     def improves_on(self, simpler: "CurveFit") -> bool:
         """Whether the data asks for the parameters that this fit has beyond ``simpler``."""
-        # A point that a fit calls wild counts against it, but only so far.
-        cap = _wild_limit(self.residuals, self(self.signal.x)) ** 2
-        old, new = (np.minimum(fit.residuals**2, cap).sum() for fit in (simpler, self))
-        extra = len(self.values) - len(simpler.values)
-        return self._chance(old - new, extra) < _NEEDLESS_PARAMETER
+        extra = len(self.free) - len(simpler.free)
+        gain = simpler.cost(self.scatter) - self.cost(self.scatter) + PARAMETER_COST * extra
+        return chance_of_gain(gain, extra, self.freedom) < _NEEDLESS_PARAMETER
 
-    def _chance(self, gain: float, parameters: int) -> float:
-        ratio = max(gain, 0.0) / parameters / self.scatter**2
-        return float(fdtrc(parameters, self.freedom, ratio))
+    def error(self, quantity: Callable[[Values], Any]) -> float:
+        """The standard error of a function of the values.
+
+        It is the larger of the usual estimate and the jackknife's, which allows for noise that
+        varies along the sweep. It grows where the model leaves a pattern in the residuals, and by
+        the shift that each optional term would bring, weighted by the odds that it is real.
+        """
+        names = (*self.free, *self._held)
+        gradient = derivatives(quantity, self.values, self.parameters, names)[:, 0]
+        influence = gradient[: len(self.free)] @ self._inverse
+        leverage = np.sum(self._columns[: len(self.free)] * self._inverse, axis=0)
+        left_out = self.weighted / (1 - np.minimum(leverage, _MOST_LEVERAGE))
+        usual, jackknife = influence @ influence * self.scatter**2, influence**2 @ left_out**2
+        shared = min(self._correlation(margin=1.0), _MOST_CORRELATION)
+        steps, gains = self._trials
+        shifts = steps * (gradient[len(self.free) :] - self._columns[len(self.free) :] @ influence)
+        doubt = np.max(shifts**2 * expit((gains - _EVEN_ODDS) / 2), initial=0.0)
+        return float(np.sqrt(max(usual, jackknife) * (1 + shared) / (1 - shared) + doubt))
+
+    @cached_property
+    def covariance(self) -> FloatArray:
+        """The usual covariance of the ``free`` parameters, from the scatter of the points."""
+        inverse = self._inverse * np.array([[self.parameters[name].scale] for name in self.free])
+        return np.asarray(inverse @ inverse.T * self.scatter**2)
+
+    def enriched(self, *, robust: bool = True) -> "CurveFit":
+        """The fit with those optional terms that the data asks for, taken one at a time."""
+        fit, tried = self._pruned(robust), set[str]()
+        while len(fit.weighted) - len(fit.free) > _LEAST_FREEDOM:
+            gains = {
+                name: gain
+                for name, step, gain in zip(fit._held, *fit._trials, strict=True)
+                if name not in tried
+                and abs(step) * self.parameters[name].scale >= self.parameters[name].negligible
+            }
+            name = max(gains, key=gains.__getitem__, default=None)
+            # The linear estimate only screens the terms, so it is given half the price.
+            if name is None or gains[name] < min(PARAMETER_COST, fit.freedom) / 2:
+                break
+            tried.add(name)
+            trial = fit._refitted((*fit.free, name), robust)
+            if trial.improves_on(fit):
+                fit = trial._pruned(robust, name)
+        return fit
+
+    def _pruned(self, robust: bool, newest: str | None = None) -> "CurveFit":
+        """The fit without the optional terms that later ones have made needless."""
+        fit = self
+        for name in self.free:
+            own, index = self.parameters[name], fit.free.index(name)
+            if not own.optional or name == newest:
+                continue
+            if (fit.values[name] - own.value) ** 2 < PARAMETER_COST * fit.covariance[index, index]:
+                start = replace(fit, values={**fit.values, name: own.value})
+                trial = start._refitted([other for other in fit.free if other != name], robust)
+                fit = fit if fit.improves_on(trial) else trial
+        return fit
+
+    def _refitted(self, free: Collection[str], robust: bool) -> "CurveFit":
+        """Fit ``free`` from the present values, until the same points are wild twice running."""
+        fit, kept = self, self.kept
+        for _ in range(_ROUNDS):
+            if kept.sum() <= len(free):
+                kept = np.ones_like(kept)
+            values = minimize(self.model, self.signal, kept, fit.values, self.parameters, free)
+            fit = replace(self, values=values, kept=kept, free=tuple(free))
+            if not robust or np.array_equal(kept := fit.tame(), fit.kept):
+                break
+        return fit
+
+    def tame(self) -> BoolArray:
+        """The points that lie close enough to the curve not to be wild."""
+        sizes = np.abs(self.residuals)
+        # Fitting draws the curve towards the points, the more so the fewer there are.
+        noise = MAD_TO_SIGMA * np.median(sizes) * len(sizes) / max(len(sizes) - len(self.free), 1)
+        height = min(np.ptp(self.signal.y - self.residuals), 1.0)
+        limit = np.fmax(
+            max(WILD * noise, _HARMLESS * height, _RESOLUTION), WILD * self.signal.error
+        )
+        if (sizes > limit).any():
+            limit = np.maximum(limit, WILD * np.median(neighbourhoods(sizes, _STRETCH), axis=1))
+        return np.asarray(sizes <= limit)
+
+    @cached_property
+    def _held(self) -> tuple[str, ...]:
+        return tuple(n for n, own in self.parameters.items() if own.optional and n not in self.free)
+
+    @cached_property
+    def _columns(self) -> FloatArray:
+        """The weighted derivatives of the curve, by (free and then held parameter, point)."""
+        names, x = (*self.free, *self._held), self.signal.x
+        slopes = derivatives(curves(self.model, x), self.values, self.parameters, names)
+        return np.nan_to_num(slopes * self.signal.weights)[:, self.kept]
+
+    @cached_property
+    def _inverse(self) -> FloatArray:
+        """How far each point moves each free parameter, in units of its scale."""
+        left, sizes, right = np.linalg.svd(self._columns[: len(self.free)], full_matrices=False)
+        return np.asarray(left / np.maximum(sizes, _RESOLUTION) @ right)
+
+    @cached_property
+    def _trials(self) -> tuple[FloatArray, FloatArray]:
+        """The step that each held term would take if freed, and the chi squared it would gain.
+
+        A step of one scale is charged one unit of chi squared, so that a term which the data
+        cannot see takes no large step.
+        """
+        free, held = np.split(self._columns, [len(self.free)])
+        own = held - held @ self._inverse.T @ free
+        pulls, norms = own @ self.weighted, np.sum(own**2, axis=1) + self.scatter**2
+        terms = [self.parameters[name] for name in self._held]
+        low, high = (
+            [(p.low - p.value) / p.scale for p in terms],
+            [(p.high - p.value) / p.scale for p in terms],
+        )
+        steps = np.clip(pulls / norms, low, high)
+        return steps, (2 * steps * pulls - steps**2 * norms) / self.scatter**2
 
     def _correlation(self, margin: float) -> float:
         """That of neighbouring residuals, less ``margin`` times what chance would give."""
-        residuals = self.residuals[self.kept]
-        found = residuals[1:] @ residuals[:-1] / (self.freedom * self.scatter**2)
-        return max(float(found - margin / np.sqrt(len(residuals))), 0.0)
+        found = self.weighted[1:] @ self.weighted[:-1] / (self.freedom * self.scatter**2)
+        return max(float(found - margin / np.sqrt(len(self.weighted))), 0.0)
 
 
 def fit_curve(
     model: Model,
     signal: Signal,
-    start: Values,
+    start: Mapping[str, float | Parameter],
     *,
     bounds: Mapping[str, tuple[float, float]] | None = None,
+    robust: bool = True,
+    warm: CurveFit | None = None,
 ) -> CurveFit:
-    """Fit ``model(x, values)`` from ``start``, leaving out the points that are far from it.
+    """Fit a model, leaving out the points that are far from it.
 
-    Scale ``x`` so that the parameters are of order 1. The model always gets the whole of
-    ``signal.x``, so it may tell curves apart by ``signal.series``.
+    Args:
+        model: The function ``model(x, values)``. It always gets the whole of ``signal.x``, so it
+            may tell curves apart by ``signal.series``. A fit is several times faster if the model
+            is marked with ``broadcasts = True``: then a value may be a column of numbers, for
+            each of which one curve is wanted.
+        signal: The data. The fit starts without its suspect points.
+        start: Each :class:`.Parameter` by name, or only its starting value if it is of order 1.
+            Optional ones are fitted by :meth:`CurveFit.enriched`.
+        bounds: The bounds of parameters that are given as numbers.
+        robust: Whether to look for wild points. If not, exactly the suspect ones are left out.
+        warm: An earlier fit. Parameters of the same name carry on from where it ended.
+
+    Returns:
+        The fit.
     """
-    if len(signal.x) <= len(start):
-        raise ValueError(f"{len(signal.x)} points cannot fix {len(start)} parameters. Take more.")
-    values = start
-    curve = model(signal.x, values)
-    kept = ~signal.suspect & (np.abs(signal.y - curve) <= _wild_limit(signal.y - curve, curve))
-    for _ in range(4):
-        if kept.sum() <= len(start):
-            kept = np.ones_like(kept)
-        values = _minimize(model, signal, kept, values, bounds or {})
-        fit = CurveFit(model, signal, values, kept)
-        kept = np.abs(fit.residuals) <= _wild_limit(fit.residuals, fit(signal.x))
-        if np.array_equal(kept, fit.kept):
-            break
-    return fit
+    parameters = {
+        name: own
+        if isinstance(own, Parameter)
+        else Parameter(own, 1.0, *(bounds or {}).get(name, ()))
+        for name, own in start.items()
+    }
+    free = tuple(
+        name for name, own in parameters.items() if not own.optional and own.low < own.high
+    )
+    if len(signal.x) <= len(free):
+        raise ValueError(f"{len(signal.x)} points cannot fix {len(free)} parameters. Take more.")
+    values = {name: min(max(own.value, own.low), own.high) for name, own in parameters.items()}
+    if warm is not None:
+        movable = [name for name, own in parameters.items() if own.low < own.high]
+        values |= {name: warm.values[name] for name in movable if name in warm.values}
+        free = tuple(name for name in movable if name in free or name in warm.free)
+    fit = CurveFit(model, signal, values, ~signal.suspect, parameters, free)
+    return (replace(fit, kept=fit.kept & fit.tame()) if robust else fit)._refitted(free, robust)
 
 
-def _wild_limit(residuals: FloatArray, curve: FloatArray) -> FloatArray:
-    """Five standard deviations, and more where the model misses a whole stretch of points."""
-    sizes = np.abs(residuals)
-    overall = max(5 * 1.4826 * np.median(sizes), 0.12 * min(np.ptp(curve), 1.0), _RESOLUTION)
-    return np.asarray(np.maximum(overall, 5 * np.median(neighbourhoods(sizes, 7), axis=1)))
-
-
-def _minimize(
-    model: Model,
-    signal: Signal,
-    kept: BoolArray,
-    start: Values,
-    bounds: Mapping[str, tuple[float, float]],
-) -> dict[str, float]:
-    parameters = lmfit.Parameters()
-    for name, value in start.items():
-        low, high = bounds.get(name, (-np.inf, np.inf))
-        # lmfit cannot move a parameter that starts on its bound.
-        inset = 1e-4 * min(high - low, 1.0)
-        parameters.add(name, min(max(value, low + inset), high - inset), min=low, max=high)
-
-    def residuals(values: Values) -> FloatArray:
-        return (model(signal.x, values) - signal.y)[kept]
-
-    # lmfit's own steps are relative, so they vanish for a parameter near 0. Its error bars,
-    # which warn of a degenerate fit, are not used.
-    with np.errstate(all="ignore"):
-        result = lmfit.minimize(
-            lambda trial: np.nan_to_num(residuals(trial.valuesdict()), nan=1e6),
-            parameters,
-            Dfun=lambda trial: _jacobian(residuals, trial.valuesdict()),
-            nan_policy="propagate",
-            max_nfev=60,
-            ftol=1e-6,
-        )
-    return {name: float(value) for name, value in result.params.valuesdict().items()}
-
-
-def _jacobian(function: Callable[[Values], FloatArray], values: Values) -> FloatArray:
-    centre = function(values)
-    moved = [function({**values, name: value + _STEP}) for name, value in values.items()]
-    return np.asarray((np.array(moved) - centre).T / _STEP)
+def ranked(fits: Collection[CurveFit]) -> list[tuple[CurveFit, float]]:
+    """Fits of one signal, the best first, each with the excess of its cost over the best's."""
+    scatter = min(fit.scatter for fit in fits)
+    costs = sorted(((fit.cost(scatter), fit) for fit in fits), key=lambda pair: pair[0])
+    return [(fit, cost - costs[0][0]) for cost, fit in costs]

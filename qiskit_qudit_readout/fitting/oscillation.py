@@ -1,21 +1,30 @@
-"""Rabi oscillations: a cosine of an angle that is a polynomial in the drive amplitude."""
+"""The pi amplitude of a Rabi oscillation, and the law that gives other angles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import FloatArray
-from .least_squares import CurveFit, Values, fit_curve
+from .least_squares import CurveFit, fit_curve, ranked
+from .magnitude import folded_parameters
+from .parameters import UNCONSTRAINED, Constraints, Parameter
 from .projection import Signal
+from .rabi_model import RabiModel
+from .verdict import RIVAL_MARGIN, Advice, Evidence, Rival, judge
 
 FEWEST_POINTS = 8
-_TERMS = ("c0", "c1", "c2")
-# The phase, in units of pi. At 1/2 a maximum could as well be a minimum.
-_LARGEST_PHASE = 0.35
+# A pi amplitude that is off by this part leaves 0.2% of the population behind.
 _LARGEST_ERROR = 0.03
-_LARGEST_MISFIT = 0.12
-_FURTHEST_BEYOND = 1.3
-_MOST_HALF_PERIODS = 200
+# The angle at zero amplitude, in units of pi, beyond which the first maximum is in doubt.
+_LARGEST_PHASE = 0.35
+# As parts of the sweep: by the first the curve is seen to turn back, and past the second it has
+# not begun to. In between, the error has a long tail, so that only half of it is allowed.
+_TURNED_BACK, _FURTHEST_BEYOND = 0.85, 1.3
+# A curve that the points miss by this part of its height may have the wrong period or law.
+_CLOSE = 0.1
+# A smaller square term moves the population at pi/2 by under 0.1%, so the law is stored straight.
+_STRAIGHT = 0.002
+# A loss of drive at the end of the sweep that deserves a note, in dB.
+_NOTABLE_LOSS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +36,9 @@ class Oscillation:
         error: Its standard error.
         law: ``angle / pi = law[0] + law[1] u + law[2] u^2``, with ``u = amplitude / pi_amplitude``.
         problem: Why the fit cannot be trusted, if so.
-        fit: The curve against ``amplitude / unit``.
+        fit: The curve against the amplitude.
         unit: The amplitude furthest from zero.
+        notes: What else the user should know.
     """
 
     pi_amplitude: float = np.nan
@@ -37,169 +47,142 @@ class Oscillation:
     problem: str | None = None
     fit: CurveFit | None = None
     unit: float = 1.0
+    notes: tuple[str, ...] = ()
 
 
-def fit_oscillation(signal: Signal, *, degree: int = 1) -> Oscillation:
-    """Fit an oscillation whose angle is linear (``degree=1``) or quadratic (2) in ``signal.x``."""
-    if len(np.unique(np.abs(signal.x))) < FEWEST_POINTS:
-        return Oscillation(problem=f"A fit needs at least {FEWEST_POINTS} different amplitudes.")
-    unit = float(signal.x.max() if signal.x.max() > -signal.x.min() / 2 else signal.x.min())
-    scaled = signal.rescaled(unit)
-    fit, *rivals = _fits(scaled, degree)
-    if not fit.beats_flat():
-        return Oscillation(
-            problem="No oscillation stands out from the noise. Check the drive and readout "
-            "frequencies, or take more shots."
-        )
-    first, error = _first_maximum(fit.values), fit.error(_first_maximum)
-    law = _law(fit.values, first)
-    problem = _problem(fit, rivals, first, error)
-    return Oscillation(first * abs(unit), error * abs(unit), law, problem, fit, unit)
+def fit_oscillation(
+    signal: Signal, *, degree: int = 1, constraints: Constraints = UNCONSTRAINED
+) -> Oscillation:
+    """Fit a Rabi oscillation.
 
+    Args:
+        signal: The signal against the drive amplitude.
+        degree: The number of photons: a weak drive's angle goes with this power of the amplitude.
+        constraints: The user's word on the parameters of :class:`.RabiModel`.
 
-def _angle(x: FloatArray, values: Values) -> FloatArray:
-    """In units of pi. A two-photon angle does not change sign with the amplitude."""
-    c0, c1, c2 = (values.get(name, 0.0) for name in _TERMS)
-    if "c2" not in values:
-        return np.asarray(c0 + c1 * x)
-    square = x**2 / (1 + values.get("saturation", 0.0) * x**2)
-    return np.asarray(c0 + c1 * np.abs(x) + c2 * square)
-
-
-def _model(x: FloatArray, values: Values) -> FloatArray:
-    transfer: FloatArray = np.sin(np.pi / 2 * _angle(x, values)) ** 2
-    return values["offset"] + values["height"] * transfer
-
-
-def _first_maximum(values: Values) -> float:
-    c0, c1, c2 = (values.get(name, 0.0) for name in _TERMS)
-    c2 -= values.get("saturation", 0.0)  # which comes only with c0 = c1 = 0
-    discriminant = c1**2 + 4 * c2 * (1 - c0)
-    if discriminant < 0 or c1 + np.sqrt(discriminant) <= 0:
-        return np.nan
-    return float(2 * (1 - c0) / (c1 + np.sqrt(discriminant)))
-
-
-def _law(values: Values, first: float) -> tuple[float, ...]:
-    """The parabola through the angles at none, ``1 / sqrt(2)`` and all of the pi amplitude."""
-    c0 = values.get("c0", 0.0)
-    if "c2" not in values:
-        return c0, 1 - c0, 0.0
-    u = 0.5**0.5
-    c2 = float(_angle(np.array(u * first), values) - c0 - (1 - c0) * u) / (u * u - u)
-    return c0, 1 - c0 - c2, c2
-
-
-def _fits(signal: Signal, degree: int) -> list[CurveFit]:
-    """The best fit, with a phase only if the data asks for one; then others of its kind."""
-    calm = signal.where(~signal.suspect)
-    laws = _trial_laws(calm.x, degree)
-    plain = [fit_curve(_model, signal, start) for start in _starts(calm, laws, phase=False)]
-    free = [
-        fit_curve(_model, signal, start, bounds={"c0": (-0.6, 0.6)})
-        for start in _starts(calm, laws, phase=True)
-    ]
-    plain, free = _ranked(plain), _ranked(free)
-    best, *rivals = free if free[0].improves_on(plain[0]) else plain
-    return [_saturating(best) if degree == 2 else best, *rivals]
-
-
-def _saturating(polynomial: CurveFit) -> CurveFit:
-    """The fit of a square law that saturates, unless the polynomial's is clearly better.
-
-    A strong two-photon drive turns the state more slowly than its square. A polynomial cannot
-    quite follow that, and would put the pi amplitude about 0.5% too high.
+    Returns:
+        The pi amplitude and its law, or the problem with them.
     """
-    end, middle = _angle(np.array([1.0, 0.6]), polynomial.values)
-    if not 0 < middle < end:
-        return polynomial
-    saturation = max((middle / 0.36 - end) / (end - middle), 0.01)
-    start = {name: polynomial.values[name] for name in ("offset", "height")}
-    start |= {"c2": end * (1 + saturation), "saturation": saturation}
-    fit = fit_curve(_model, polynomial.signal, start, bounds={"saturation": (-0.2, 2.0)})
-    return fit if _cost(fit, polynomial) < _cost(polynomial, polynomial) + 6 else polynomial
-
-
-def _ranked(fits: list[CurveFit]) -> list[CurveFit]:
-    tightest = min(fits, key=lambda fit: fit.scatter)
-    return sorted(fits, key=lambda fit: _cost(fit, tightest))
-
-
-def _cost(fit: CurveFit, reference: CurveFit) -> float:
-    """Chi squared at the noise of ``reference``, a wild point counting as five deviations."""
-    return float(np.minimum((fit.residuals / reference.scatter) ** 2, 25.0).sum())
-
-
-def _trial_laws(x: FloatArray, degree: int) -> dict[str, FloatArray]:
-    """Coefficients on a grid, up to the fastest oscillation that the points could show."""
-    distinct = np.unique(np.round(np.abs(x) if degree == 2 else x, 9))
-    spacing = max(np.ptp(distinct) / max(len(distinct) - 1, 1), 1 / _MOST_HALF_PERIODS)
-    if degree == 1:
-        return {"c1": np.arange(0.3, 0.9 / spacing, 0.1)}
-    total = np.arange(0.3, min(0.5 / spacing, 30.0), 0.15)
-    total, linear = (a.ravel() for a in np.meshgrid(total, [-0.15, 0, 0.15, 0.3, 0.5, 0.75, 1]))
-    return {"c1": total * linear, "c2": total * (1 - linear)}
-
-
-def _starts(signal: Signal, laws: dict[str, FloatArray], *, phase: bool) -> list[Values]:
-    """The best law on the grid, and the best quite different one if it comes close."""
-    if len(signal.x) > 4 * _MOST_HALF_PERIODS:
-        chosen = np.random.default_rng(0).permutation(len(signal.x)) < 4 * _MOST_HALF_PERIODS
-        signal = signal.where(chosen)
-    x = np.abs(signal.x) if "c2" in laws else signal.x
-    angles = np.pi * sum(np.outer(c, x ** _TERMS.index(name)) for name, c in laws.items())
-    columns = [np.ones_like(angles), np.cos(angles), *([np.sin(angles)] if phase else [])]
-    coefficients, cost = _robust_linear_fits(np.stack(columns, axis=1), signal.y)
-
-    def start(index: np.intp) -> Values:
-        mean, cosine, sine = (*coefficients[index], 0.0)[:3]
-        shift = np.arctan(-sine / cosine) if cosine else 0.0
-        height = -2 * np.copysign(np.hypot(cosine, sine), cosine)
-        values = {name: c[index] for name, c in laws.items()}
-        values |= {"offset": mean - height / 2, "height": height}
-        return values | ({"c0": shift / np.pi} if phase else {})
-
-    best = cost.argmin()
-    total = np.sum(list(laws.values()), axis=0)
-    others = np.where(np.abs(total - total[best]) > 0.6, cost, np.inf)
-    close = others.min() < cost[best] * (1.5 + 30 / len(x))
-    return [start(best), start(others.argmin())] if close else [start(best)]
-
-
-def _robust_linear_fits(design: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Coefficients and Cauchy loss for each design ``(trial, column, point)``, by reweighting."""
-    weights = np.ones((len(design), len(y)))
-    ridge = 1e-6 * np.eye(design.shape[1])
-    for _ in range(2):
-        weighted = design * weights[:, None, :]
-        normal = weighted @ design.transpose(0, 2, 1) + ridge
-        coefficients = np.linalg.solve(normal, (weighted @ y)[..., None])[..., 0]
-        squares = (y - (coefficients[:, None, :] @ design)[:, 0]) ** 2
-        weights = 1 / (1 + squares / (0.5 * y.var() + 1e-12))
-    return np.asarray(coefficients, dtype=float), -np.log(weights).sum(axis=1)
-
-
-def _problem(fit: CurveFit, rivals: list[CurveFit], first: float, error: float) -> str | None:
-    if not first <= _FURTHEST_BEYOND:
-        return "The first maximum lies beyond the end of the sweep. Sweep to larger amplitudes."
-    if fit.misfit > _LARGEST_MISFIT * abs(fit.values["height"]):
-        return (
-            "The signal does not follow the fitted oscillation. Check the drive frequency and the "
-            "kind of transition, or sweep smaller amplitudes."
-        )
-    if abs(fit.values.get("c0", 0.0)) > _LARGEST_PHASE:
-        return (
+    if len(np.unique(signal.x)) < FEWEST_POINTS:
+        return Oscillation(problem=f"A fit needs at least {FEWEST_POINTS} different amplitudes.")
+    end = float(signal.x.max() if signal.x.max() > -signal.x.min() / 2 else signal.x.min())
+    model = RabiModel(degree, end)
+    fits = _fits(model, signal, constraints)
+    doubled = []
+    if signal.magnitude:
+        plain = ranked(fits)[0][0]
+        fits.append(_folded(model, plain, 1.0, constraints))
+        doubled.append(_folded(model, plain, 2.0, constraints))
+    # A magnitude that falls can always be read as twice as slow, with clouds that happen to lie
+    # equally far from the origin. That takes a coincidence, so it must be clearly better.
+    notes: tuple[str, ...] = ()
+    if doubled:
+        (best, _), (_, excess) = ranked([ranked(fits)[0][0], *doubled])
+        if best is doubled[0] and excess > RIVAL_MARGIN:
+            fits += doubled
+        elif best is doubled[0] or excess < RIVAL_MARGIN:
+            notes += (_HALF.format(doubled[0].values["pi_amplitude"]),)
+    (fit, _), *others = ranked(fits)
+    first, error = float(model.first_maximum(fit.values)), fit.error(model.first_maximum)
+    evidence = Evidence(
+        first,
+        error,
+        tolerance=_LARGEST_ERROR * first * (1 if first < _TURNED_BACK * abs(end) else 0.5),
+        chance=fit.chance(places=len(signal.x)),
+        misfit=fit.misfit / (np.ptp(fit(signal.x)) or 1.0),
+        rivals=[
+            Rival(float(model.first_maximum(other.values)), excess) for other, excess in others
+        ],
+    )
+    advice = _advice(evidence, signal, end)
+    problem = judge(evidence, advice)
+    if problem == advice.no_signal:
+        return Oscillation(problem=problem)
+    if first > _FURTHEST_BEYOND * abs(end):
+        problem = "The first maximum lies beyond the end of the sweep. Sweep to larger amplitudes."
+    elif problem != advice.misfit and abs(fit.values["phase"]) > _LARGEST_PHASE:
+        problem = (
             "The oscillation does not start from rest at zero amplitude. Check the kind of "
             "transition, and sweep from 0 in smaller steps."
         )
-    # Until the curve has turned back, the error has a long tail towards larger amplitudes.
-    if not error <= _LARGEST_ERROR * first * (1 if first < 0.85 else 0.5):
-        return (
-            f"The pi amplitude is uncertain by {error / first:.0%}. Take more shots, and sweep "
-            "from 0 to about twice the pi amplitude."
-        )
-    for rival in rivals:
-        differs = not abs(_first_maximum(rival.values) - first) < 3 * error + 0.01 * first
-        if differs and _cost(rival, fit) < _cost(fit, fit) + 15:
-            return "Two different periods fit the points. Sweep from 0 in smaller steps."
-    return None
+    notes = () if problem else notes + _notes(model, fit, first)
+    return Oscillation(first, error, _law(model, fit, first), problem, fit, end, notes)
+
+
+_HALF = (
+    "The data holds only a magnitude. If both states have the same magnitude, the pi amplitude is "
+    "{:.4g}, twice the one given. Record I and Q to rule that out."
+)
+
+
+def _fits(model: RabiModel, signal: Signal, constraints: Constraints) -> list[CurveFit]:
+    """Fits from the likely starts. The slower searches run only if a straight law falls short."""
+
+    def fitted(starts: list[dict[str, Parameter]]) -> list[CurveFit]:
+        return [fit_curve(model, signal, constraints.apply(start)).enriched() for start in starts]
+
+    fits = fitted(model.starts(signal, constraints, bent=False))
+    best = ranked(fits)[0][0]
+    # Half periods before the first point have to be counted through the law.
+    unseen = np.abs(signal.x).min() > best.values["pi_amplitude"] / 2
+    plain = not any(best.parameters[name].optional for name in best.free) and best.kept.all()
+    if unseen or not plain or best.misfit or best.scatter > _CLOSE * np.ptp(best(signal.x)):
+        fits += fitted(model.starts(signal, constraints, bent=True))
+        shifted = fitted([model.shifted_start(signal, constraints)])[0]
+        # A free phase lets any period start from rest, so it is no rival unless it is needed.
+        if ranked([*fits, shifted])[0][0] is shifted:
+            fits.append(shifted)
+    return fits
+
+
+def _folded(model: RabiModel, fit: CurveFit, slower: float, constraints: Constraints) -> CurveFit:
+    """The fit of a magnitude that sags, started ``slower`` times as slow as ``fit``."""
+    start = dict(fit.parameters)
+    for name in {"pi_amplitude", "compression"} & {*fit.free}:
+        start[name] = replace(start[name], value=fit.values[name], optional=False)
+    pi = start["pi_amplitude"]
+    start["pi_amplitude"] = replace(pi, value=pi.value * slower ** (1 / model.photons))
+    population = model.population(fit.signal.x, {name: own.value for name, own in start.items()})
+    start |= folded_parameters(fit.signal, population)
+    return fit_curve(model, fit.signal, constraints.apply(start)).enriched()
+
+
+def _law(model: RabiModel, fit: CurveFit, first: float) -> tuple[float, ...]:
+    """The parabola through the angle at rest, the fitted pi/2 amplitude, and pi at the maximum."""
+    u, phase = np.linspace(0, 1, 1001), fit.values["phase"]
+    angles = model.angle(u * np.copysign(first, model.end), fit.values)
+    middle = max(0.5, (1 + 3 * phase) / 4)  # pi/2, unless the angle starts close to that
+    half = float(np.clip(np.interp(middle, angles, u), u[1], u[-2]))
+    square = (middle - phase - (1 - phase) * half) / (half * half - half)
+    square = square if abs(square) > _STRAIGHT else 0.0
+    return phase, 1 - phase - square, square
+
+
+def _advice(evidence: Evidence, signal: Signal, end: float) -> Advice:
+    first = evidence.value
+    if first > _TURNED_BACK * abs(end):
+        cure = "Sweep to larger amplitudes, to about twice the pi amplitude."
+    elif np.abs(signal.x).min() > first / 2:
+        cure = "Start the sweep from 0."
+    else:
+        cure = "Take more shots or more points."
+    return Advice(
+        no_signal="No oscillation stands out from the noise. Check the drive and readout "
+        "frequencies, or take more shots.",
+        misfit="The signal does not follow the fitted oscillation. Check the drive frequency and "
+        "the kind of transition, or sweep smaller amplitudes.",
+        imprecise=f"The pi amplitude is uncertain by {evidence.error / first:.1%}. {cure}",
+        ambiguous="Two different periods fit the points. Sweep from 0 in smaller steps.",
+    )
+
+
+def _notes(model: RabiModel, fit: CurveFit, first: float) -> tuple[str, ...]:
+    notes = []
+    loss = 10 * np.log10(abs(1 + fit.values["compression"] + fit.values["knee"]) or 1.0)
+    if model.photons == 1 and loss > _NOTABLE_LOSS:
+        notes.append(f"The drive compresses, by {loss:.1f} dB at the end of the sweep.")
+    if first > abs(model.end):
+        notes.append("The pi amplitude lies a little beyond the end of the sweep.")
+    if first < np.abs(fit.signal.x).min():
+        notes.append("The pi amplitude lies below the start of the sweep, so it is extrapolated.")
+    return tuple(notes)

@@ -103,7 +103,8 @@ def judge(evidence: Evidence, advice: Advice) -> str | None:
     if not evidence.misfit <= LARGEST_MISFIT:
         return advice.misfit
     if not (np.isfinite(evidence.value) and evidence.error <= evidence.tolerance):
-        return advice.imprecise
+        # More shots cannot shrink an error bar that a pattern in the residuals has widened.
+        return advice.misfit if evidence.misfit > LARGEST_MISFIT / 2 else advice.imprecise
     return None if evidence.rival is None else advice.ambiguous
 
 

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
+from scipy.optimize import curve_fit
 
 from qiskit_qudit_readout import QuadraticRabiAnalysis, QuditError, RabiAnalysis
 from qiskit_qudit_readout.io.sweep import Sweep
@@ -21,12 +22,28 @@ def analyze(u, angle, *, degree=1, noise=0.005, seed=0, wild=0):
 
 @pytest.mark.parametrize(
     ("name", "expected"),
-    [("tergite_rabi01_q13", 0.73), ("tergite_rabi12_q15", 0.182), ("ibm_jakarta_rabi12", 0.1613)],
+    [("tergite_rabi01_q13", 0.73), ("tergite_rabi12_q15", 0.182)],
 )
 def test_measured_sweeps(outside_data, name, expected):
     with np.load(outside_data / "measured" / f"{name}.npz") as file:
         sweep = Sweep(tuple(file["iq"][:, None]), {"amplitude": file["amplitude"]})
     assert RabiAnalysis().analyze(sweep).updates["amplitude"].n == pytest.approx(expected, rel=0.03)
+
+
+def test_a_measured_sweep_that_compresses(outside_data):
+    """One cosine through all six periods gives 0.161, which is 3% past the first maximum."""
+    with np.load(outside_data / "measured" / "ibm_jakarta_rabi12.npz") as file:
+        amplitude, iq = file["amplitude"], file["iq"]
+    near, distance = np.abs(amplitude) < 0.25, np.abs(iq - iq.mean() + 10 * (iq[0] - iq.mean()))
+    (*_, first), _ = curve_fit(
+        lambda x, mean, size, pi: mean + size * np.cos(np.pi * x / pi),
+        amplitude[near],
+        distance[near] / distance.mean(),
+        [1, 0.1, 0.16],
+    )
+    findings = RabiAnalysis().analyze(Sweep(tuple(iq[:, None]), {"amplitude": amplitude}))
+    assert findings.updates["amplitude"].n == pytest.approx(first, rel=0.006)
+    assert "compresses" in findings.notes[0]
 
 
 @pytest.mark.parametrize("degree", [1, 2])

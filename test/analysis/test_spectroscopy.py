@@ -114,15 +114,16 @@ def test_a_line_that_only_a_strong_drive_shows():
 
 @pytest.mark.parametrize("shift", [0, 0.3])
 def test_amplitudes_are_combined_only_where_they_agree(shift):
-    noise = np.random.default_rng(0).normal(0, 0.01, 102)
-    iq = np.r_[gaussian(NARROW), 0.8 * gaussian(NARROW - shift)] + noise
     swept = {"frequency": np.tile(5e9 + 1e6 * NARROW, 2), "amplitude": np.repeat([0.1, 0.4], 51)}
-    sweep = Sweep(tuple(iq[:, None]), swept)
-    both, first = (
-        analyze(s).results["frequency"] for s in (sweep, sweep.where(np.arange(102) < 51))
-    )
-    assert both.n == pytest.approx(5e9, abs=10e3)
-    assert (both.s < 0.9 * first.s) == (shift == 0)
+    errors = []
+    for noise in np.random.default_rng(0).normal(0, 0.01, (20, 102)):
+        iq = np.r_[gaussian(NARROW), 0.8 * gaussian(NARROW - shift)] + noise
+        findings = analyze(Sweep(tuple(iq[:, None]), swept))
+        assert any("moves with the drive" in note for note in findings.notes) == bool(shift)
+        errors.append(stored(findings))
+    # The Cramer-Rao bound of one row is the noise over the norm of the line's slope.
+    bound = 0.01 / np.linalg.norm(NARROW * gaussian(NARROW)) / (1 if shift else np.hypot(1, 0.8))
+    assert np.sqrt(np.mean(np.square(errors))) < 1.6 * bound
 
 
 @pytest.mark.parametrize("split", [1, 2, 3, 4.5, 8])
@@ -157,7 +158,8 @@ def test_a_line_of_the_wrong_width_is_not_stored():
 
 
 def test_the_fringes_of_a_line_outside_are_not_stored():
-    assert "side lobe" in analyze(made_up(NARROW, square_pulse(NARROW - 6), noise=0.002)).problem
+    findings = analyze(made_up(NARROW, square_pulse(NARROW - 6), noise=0.002))
+    assert "no line lies well inside" in findings.problem
 
 
 @pytest.mark.parametrize("shape", [np.zeros_like, gaussian, lambda u: 1 / (1 + u**2)])

@@ -156,7 +156,7 @@ def test_measured_shots(analyze, outside_data, name, error):
 
 @pytest.mark.parametrize(
     ("name", "amplitude"),
-    [("tergite_rabi01_q13", 0.73), ("tergite_rabi12_q15", 0.182), ("ibm_jakarta_rabi12", 0.1613)],
+    [("tergite_rabi01_q13", 0.73), ("tergite_rabi12_q15", 0.182), ("ibm_jakarta_rabi12", 0.1565)],
 )
 def test_measured_rabi(analyze, outside_data, name, amplitude):
     status, out, _ = analyze("rabi", outside_data / "measured" / f"{name}.npz", "--json")
