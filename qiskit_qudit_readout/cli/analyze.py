@@ -107,14 +107,18 @@ def _one_line_each(caught: list[warnings.WarningMessage]) -> list[str]:
 
 def _analysis(arguments: argparse.Namespace) -> "QuditAnalysis":
     kind = arguments.kind
-    if (arguments.near or arguments.line) and kind != "spectroscopy":
-        raise ValueError(f"--near and --line choose a line in spectroscopy, not in {kind}.")
+    if arguments.near and kind not in ("spectroscopy", "resonator"):
+        raise ValueError(f"--near is for spectroscopy and resonator, not for {kind}.")
+    if arguments.line and kind != "spectroscopy":
+        raise ValueError(f"--line is for spectroscopy, not for {kind}.")
     if arguments.two_photon and kind not in ("rabi", "spectroscopy"):
         raise ValueError(f"--two-photon is for rabi and spectroscopy, not for {kind}.")
     name = "QuadraticRabiAnalysis" if arguments.two_photon and kind == "rabi" else _KINDS[kind][0]
     analysis: QuditAnalysis = getattr(import_module("..", __package__), name)()
+    near = None if arguments.near is None else _number(arguments.near)
+    if kind == "resonator":
+        analysis.options.update_options(near=near)
     if kind == "spectroscopy":
-        near = None if arguments.near is None else _number(arguments.near)
         implied = "narrowest" if arguments.two_photon and near is None else None
         analysis.options.update_options(near=near, line=arguments.line or implied)
     return analysis

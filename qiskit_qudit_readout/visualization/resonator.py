@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._arrays import ComplexArray, FloatArray
-from ..inference.resonator_fit import ResonatorFit
+from ..fitting.resonator.fit import ResonatorFit
 from .readout import LevelsPlotter, frequency_axis
 from .style import level_color, new_figure
 

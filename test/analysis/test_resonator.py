@@ -5,6 +5,7 @@ import pytest
 
 import qiskit_qudit_readout as qr
 from qiskit_qudit_readout.io.load import load_sweep
+from test import resonator_sweeps as sweeps
 from test.devices import lab_device
 from test.readout_data import as_sweep, decay_weights, draw_shots
 
@@ -57,6 +58,82 @@ def test_a_few_frequencies_of_single_shots_predict_the_error_between_them():
 )
 def test_a_fit_that_found_nothing_says_why(signal, rows, reason):
     assert reason in analyze(signal[rows], frequencies=FREQUENCIES[rows]).problem
+
+
+WIDE = 6.5e9 + np.linspace(-25e6, 25e6, 301)
+
+
+def noisy(signal, size=0.003):
+    return signal + np.random.default_rng(0).normal(0, size, (*np.shape(signal), 2)) @ [1, 1j]
+
+
+def assert_finds(findings, frequency, kappa, note=None):
+    assert findings.problem is None
+    assert findings.results["resonance_0"].n == pytest.approx(frequency, abs=0.05 * kappa)
+    assert findings.results["kappa"].n == pytest.approx(kappa, rel=0.05)
+    assert note in " ".join(findings.notes) if note else not findings.notes
+
+
+@pytest.mark.parametrize(("ripple", "delay"), [(0.2, 9e-9), (0.6, 9e-9), (0.4, 80e-9)])
+def test_a_narrow_dip_is_found_on_a_ripple_and_the_ripple_alone_is_not_one(ripple, delay):
+    background = (1 + ripple * np.exp(2j * np.pi * WIDE * delay)) * np.exp(-3e-7j * WIDE)
+    dip = 1 - 0.7 * sweeps.lorentzian(WIDE, 6.503e9, 0.9e6)
+    assert_finds(sweeps.analyze(WIDE, noisy(background * dip)), 6.503e9, 0.9e6)
+    assert sweeps.analyze(WIDE, noisy(background)).quality == "bad"
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_magnitude_is_fitted_as_one(shape):
+    line = 1 - 1.5 * LINE[:, 0] if shape == "reflection" else SHAPES[shape][:, 0]
+    findings = sweeps.analyze(FREQUENCIES, np.abs(noisy(line)), "magnitude")
+    assert_finds(findings, RESONANCES[0], KAPPA, "no phase")
+    assert np.isnan(findings.results["cable_delay"])
+
+
+def test_one_quadrature_is_fitted_as_one():
+    findings = sweeps.analyze(FREQUENCIES, noisy(1j * LINE[:, 0]).real, "real")
+    assert_finds(findings, RESONANCES[0], KAPPA, "one quadrature")
+
+
+def test_a_random_phase_is_left_out():
+    phases = np.exp(2j * np.pi * np.random.default_rng(1).random(81))
+    findings = sweeps.analyze(FREQUENCIES, noisy(SHAPES["notch"][:, 0]) * phases)
+    assert_finds(findings, RESONANCES[0], KAPPA, "phase is too noisy")
+
+
+def test_kappa_behind_a_purcell_filter_is_that_of_the_narrow_mode():
+    response, mode = sweeps.behind_a_filter(WIDE, 6.5e9, 2e6, 6.501e9, 20e6)
+    assert_finds(sweeps.analyze(WIDE, noisy(response)), *mode, "Purcell")
+
+
+def test_of_two_resonators_the_user_chooses_and_is_told_of_the_other():
+    lines = [(0.8, 6.49e9, 1e6), (0.4, 6.505e9, 1.5e6)]
+    signal = noisy(np.prod([1 - d * sweeps.lorentzian(WIDE, f, k) for d, f, k in lines], axis=0))
+    assert_finds(sweeps.analyze(WIDE, signal), 6.49e9, 1e6, "resonance at 6.50")
+    assert_finds(sweeps.analyze(WIDE, signal, near=6.51e9), 6.505e9, 1.5e6, "resonance at 6.4")
+
+
+def test_a_distorted_dip_gives_its_frequency_and_a_note_on_kappa():
+    line = sweeps.ringing_up(sweeps.lorentzian(WIDE, 6.503e9, 1e6), 1.5)
+    findings = sweeps.analyze(WIDE, noisy(1 - 1.5 * line))
+    assert findings.results["resonance_0"].n == pytest.approx(6.503e9, abs=1e5)
+    assert findings.quality == "good"
+    assert ["surer than kappa" in note for note in findings.notes] == [True]
+
+
+def test_a_sweep_of_the_power_too_is_not_averaged_over():
+    iq = np.tile(LINE[:, 0], 2)[:, None]
+    swept = {"frequency": np.tile(FREQUENCIES, 2), "amplitude": np.repeat([0.1, 0.2], 81)}
+    with pytest.raises(qr.QuditError, match=r"--select amplitude=0\.1"):
+        qr.ResonatorAnalysis().analyze(qr.Sweep(tuple(iq), swept))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("sort", "count"), [("resonator", 60), ("background", 30), ("noise", 20)])
+def test_made_up_sweeps_with_flaws_mixed_at_random(sort, count):
+    grades = [sweeps.graded(sweeps.made_up(seed, sort))[0] for seed in range(count)]
+    assert "wrong" not in grades
+    assert grades.count("right") >= 0.95 * count
 
 
 def test_a_measured_resonator_against_the_labs_own_fits(outside_data):

@@ -169,7 +169,7 @@ def saved_by_the_old_release(tmp_path):
             schedule_free_parameters={"__type__": "QuantumCircuit", "__value__": packed},
         ),
         "parameter_values.csv": as_csv(rows),
-        "parameter_config.csv": "parameter.name,parameter unique id,schedule,qubits\namp,0,x12,()\n",
+        "parameter_config.csv": "parameter.name,parameter unique id,schedule,qubits\n",
         "schedules.csv": 'name,qubits,schedule\nx12,(),"ScheduleBlock(name=""x12"")"\n',
     }
     for name, text in files.items():
