@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from numbers import Integral
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 from numpy.typing import ArrayLike
 from qiskit.circuit import QuantumCircuit
@@ -21,6 +21,8 @@ from .job import JobQueue, PulseJob
 from .results import Layout, job_result
 from .schedule import Schedule, Scheduler
 from .target import KnownValues, build_target
+
+Playable: TypeAlias = QuantumCircuit | Iterable[QuantumCircuit | Schedule]
 
 
 class PulseBackend(BackendV2):
@@ -42,6 +44,21 @@ class PulseBackend(BackendV2):
         pulse_alignment: Pulses start at multiples of this many samples.
         acquire_alignment: So do readouts, at multiples of this too.
         max_circuits: The most circuits in a job. Experiments split longer sweeps.
+
+    Examples:
+        >>> import numpy as np
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_qudit_readout import PulseBackend, readout_tone
+        >>> class Loopback(PulseBackend):
+        ...     def play(self, schedules, shots, average):
+        ...         for schedule in schedules:
+        ...             readouts = schedule.readouts.items()
+        ...             yield {q: np.full(shots, tone.amplitude) for q, (_, tone) in readouts}
+        >>> circuit = QuantumCircuit(1, 1)
+        >>> _ = circuit.append(readout_tone(7e9, 0.25, 1000), [0])
+        >>> _ = circuit.measure(0, 0)
+        >>> Loopback(1, dt=1e-9).run(circuit, shots=2).result().get_memory().tolist()
+        [[(0.25+0j)], [(0.25+0j)]]
     """
 
     _plays_reset: ClassVar[bool] = False
@@ -103,8 +120,16 @@ class PulseBackend(BackendV2):
             in any units.
         """
 
-    def validate(self, schedules: Sequence[Schedule]) -> None:
-        """Raise :class:`.QuditError` for what your stack cannot play, before a job is made."""
+    def validate(self, schedules: Playable) -> None:
+        """Raise :class:`.QuditError` for what cannot be played, and play nothing.
+
+        Override it to refuse what your stack cannot play. :meth:`run` calls it before a job is
+        made, and ``calibrate`` before its first job. Both give it schedules.
+
+        Args:
+            schedules: Schedules or, on this package's own backends, circuits.
+        """
+        self.schedules(schedules)
 
     def classify(self, qubit: int, tone: Tone, iq: ComplexArray) -> BoolArray:
         """Say which shots read as 1. A backend that has this also offers ``meas_level=2``."""
@@ -120,9 +145,20 @@ class PulseBackend(BackendV2):
         """The most circuits in a job."""
         return self._max_circuits
 
-    def schedules(self, circuits: QuantumCircuit | Iterable[QuantumCircuit]) -> list[Schedule]:
-        """What :meth:`play` would be given for these circuits."""
-        return [self._scheduler.schedule(circuit)[0] for circuit in _as_list(circuits)]
+    def schedules(self, circuits: Playable) -> list[Schedule]:
+        """Show what :meth:`play` would be given.
+
+        Args:
+            circuits: One circuit or several. A schedule among them is passed through.
+
+        Returns:
+            One schedule per circuit.
+        """
+        items = [circuits] if isinstance(circuits, QuantumCircuit) else circuits
+        return [
+            item if isinstance(item, Schedule) else self._scheduler.schedule(_circuit(item))[0]
+            for item in items
+        ]
 
     def run(self, run_input: QuantumCircuit | Iterable[QuantumCircuit], **options: Any) -> PulseJob:
         """Check the circuits and queue them as one job.
@@ -131,14 +167,18 @@ class PulseBackend(BackendV2):
             run_input: The circuits, whose qubit ``i`` is the backend's qubit ``i``.
             **options: ``shots``; ``meas_level``, 1 for IQ or 2 for counts; ``meas_return``,
                 ``"single"`` or ``"avg"``, for IQ; ``memory``, for each shot's bits beside counts.
+
+        Returns:
+            The job. Its ``result()`` waits for it.
         """
-        circuits = _as_list(run_input)
+        items = [run_input] if isinstance(run_input, QuantumCircuit) else run_input
+        circuits = [_circuit(item) for item in items]
         settings = self._settings(options)
         if not circuits:
             raise QuditError("A job needs at least one circuit.")
         if self.max_circuits and len(circuits) > self.max_circuits:
             raise QuditError(
-                f"{self.name} takes {self.max_circuits} circuits a job; got {len(circuits)}. "
+                f"{self.name} takes {self.max_circuits} circuits per job; got {len(circuits)}. "
                 "Split them into several jobs."
             )
         schedules, layouts = [], []
@@ -149,6 +189,7 @@ class PulseBackend(BackendV2):
             schedules.append(schedule)
             layouts.append(Layout.of(circuit, slots))
         self.validate(schedules)
+        self._require_connection()
         return PulseJob(self, self._queue, partial(self._execute, schedules, layouts, settings))
 
     @classmethod
@@ -218,6 +259,9 @@ class PulseBackend(BackendV2):
         """:meth:`play`, for a subclass that needs further run options, such as the seed."""
         return self.play(schedules, shots, average)
 
+    def _require_connection(self) -> None:
+        """Refuse a job while the instruments are away. A dry run does not ask for this."""
+
     def _x_pulse(self, qubit: int, known: KnownValues) -> Drive | None:
         return known.x_pulse()
 
@@ -225,12 +269,10 @@ class PulseBackend(BackendV2):
         return known.tone()
 
 
-def _as_list(circuits: QuantumCircuit | Iterable[QuantumCircuit]) -> list[QuantumCircuit]:
-    items = [circuits] if isinstance(circuits, QuantumCircuit) else list(circuits)
-    for item in items:
-        if not isinstance(item, QuantumCircuit):
-            raise QuditError(f"A backend runs QuantumCircuit objects; got {type(item).__name__}.")
-    return items
+def _circuit(item: object) -> QuantumCircuit:
+    if not isinstance(item, QuantumCircuit):
+        raise QuditError(f"A backend runs QuantumCircuit objects; got {type(item).__name__}.")
+    return item
 
 
 def _require_count(name: str, value: Any) -> None:

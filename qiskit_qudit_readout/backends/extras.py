@@ -6,12 +6,13 @@ from typing import Any
 
 
 def require(module: str) -> Any:
-    """Import ``module``, whose top-level package has the name of the extra that installs it."""
-    extra = module.partition(".")[0]
-    if find_spec(extra) is None:
+    """Import ``module``, whose name starts with that of the extra that installs it."""
+    package = module.partition(".")[0]
+    if find_spec(package) is None:
+        extra = package.partition("_")[0]
         raise ImportError(
-            f'This backend needs {extra}. Run pip install ".[{extra}]" in a clone of '
+            f'This backend needs {package}. Run pip install ".[{extra}]" in a clone of '
             "qiskit-qudit-readout.",
-            name=extra,
+            name=package,
         )
     return import_module(module)

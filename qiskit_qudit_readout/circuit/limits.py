@@ -12,17 +12,22 @@ from .pulses import DRIVE, TONE, Drive, Tone
 
 @dataclass(frozen=True)
 class Limits:
-    """A backend's limits on pulses. Lengths and alignments are in samples."""
+    """A backend's limits on pulses. Lengths and alignments are in samples.
+
+    Attributes:
+        max_tone_length: The longest readout tone that every qubit can be given.
+    """
 
     max_amplitude: float = 1.0
     granularity: int = 1
     min_length: int = 1
     pulse_alignment: int = 1
     acquire_alignment: int = 1
+    max_tone_length: float = math.inf
 
     @classmethod
     def of(cls, backend: Backend | None) -> Self:
-        """The timing of the backend's ``Target``, and its ``max_amplitude`` if it has one."""
+        """The timing of the backend's ``Target``, and the limits that it has as attributes."""
         if not isinstance(backend, BackendV2):
             return cls()
         target = backend.target
@@ -32,6 +37,7 @@ class Limits:
             target.min_length,
             target.pulse_alignment,
             target.acquire_alignment,
+            getattr(backend, "max_tone_length", math.inf),
         )
 
     @property

@@ -22,10 +22,12 @@ EXPERIMENTS = {
     "rabi": lambda q, table, b: qr.QuditRabi(q, table, (1, 2), b),
     "quadratic rabi": lambda q, table, b: qr.QuadraticRabi(q, table, (0, 2), b),
     "readout frequency": lambda q, table, b: qr.ReadoutFrequencySweep(
-        q, table, 5, b, frequencies=table.tone(q[0]).frequency + 1e5 * np.arange(-4.0, 5) ** 3
+        q, table, 4, b, frequencies=table.tone(q[0]).frequency + 1e5 * np.arange(-4.0, 5) ** 3
     ),
     "readout amplitude": lambda q, table, b: qr.ReadoutAmplitudeSweep(q, table, 3, b),
-    "readout duration": lambda q, table, b: qr.ReadoutDurationSweep(q, table, 2, b),
+    "readout duration": lambda q, table, b: qr.ReadoutDurationSweep(
+        q, table, 2, b, durations=[table.tone(q[0]).duration * n // 2 for n in (1, 2, 4)]
+    ),
     "ramsey": lambda q, table, b: qr.QuditRamsey(q, table, (1, 3), b),
     "fine amplitude": lambda q, table, b: qr.QuditFineAmplitude(q, table, (1, 2), b),
     "fine detuning": lambda q, table, b: qr.QuditFineDetuning(q, table, (1, 3), b),

@@ -1,6 +1,9 @@
 """Runs what an adapter's page shows, and the command, where that adapter's library is installed."""
 
+import doctest
+import pkgutil
 import re
+from importlib import import_module
 from pathlib import Path
 
 from qiskit_qudit_readout import CalibrationRun, QuditCalibrations
@@ -17,6 +20,15 @@ def run_examples(page):
     ):
         exec(compile(block, str(path), "exec"), names)
     return names
+
+
+def run_doctests(adapter, **names):
+    """Run the examples in the docstrings of an adapter's package, which may use ``names``."""
+    package = import_module(f"qiskit_qudit_readout.backends.{adapter}")
+    modules = pkgutil.iter_modules(package.__path__, f"{package.__name__}.")
+    results = [doctest.testmod(import_module(m.name), extraglobs=names) for m in modules]
+    assert sum(result.attempted for result in results) > 0
+    assert sum(result.failed for result in results) == 0
 
 
 def run_command(page, table, folder, *flags):

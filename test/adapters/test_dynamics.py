@@ -10,11 +10,11 @@ from qiskit.quantum_info import Statevector
 import qiskit_qudit_readout as qr
 from qiskit_qudit_readout import QuditError, qudit_drive, readout_tone
 from qiskit_qudit_readout.backends.dynamics import DynamicsSimulator, lagos
-from qiskit_qudit_readout.backends.dynamics_systems import signals
+from qiskit_qudit_readout.backends.dynamics.systems import signals
 from qiskit_qudit_readout.backends.schedule import TimedDrive
 from qiskit_qudit_readout.circuit.pulses import Drive
 from test.adapters.circuits import envelope, sequence
-from test.adapters.pages import run_command, run_examples
+from test.adapters.pages import run_command, run_doctests, run_examples
 from test.devices import DT, LAGOS, RESONATOR, lab_device, lab_table
 
 dynamics = pytest.importorskip("qiskit_dynamics")
@@ -70,6 +70,10 @@ def test_the_command_calibrates_four_levels_as_on_our_simulator(tmp_path):
     gap = found.tone(0).frequency - ours.calibrations.tone(0).frequency
     print(f"readout: {gap / 1e6:+.3f} MHz")
     assert abs(gap) < 0.3e6
+
+
+def test_the_docstrings_run():
+    run_doctests("dynamics")
 
 
 def test_the_page_runs():

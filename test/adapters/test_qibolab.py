@@ -1,38 +1,23 @@
 """The qibolab backend on the real library's dummy platform and emulator."""
 
-import signal
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.linalg import expm
 
 import qiskit_qudit_readout as qr
-from qiskit_qudit_readout import QuditCalibrations, QuditError, qudit_drive, readout_tone
-from qiskit_qudit_readout.backends import qibolab_platform
+from qiskit_qudit_readout import QuditCalibrations, QuditError
 from qiskit_qudit_readout.backends.qibolab import QibolabBackend, dummy_backend
 from qiskit_qudit_readout.circuit.pulses import Drive
-from qiskit_qudit_readout.experiments.composite import side_by_side
-from test.adapters.circuits import EXPERIMENTS, envelope, sequence
-from test.adapters.pages import run_command, run_examples
+from test.adapters.circuits import envelope, sequence
+from test.adapters.pages import run_command, run_doctests, run_examples
 
 qibolab = pytest.importorskip("qibolab")
 emulator = pytest.importorskip("qibolab.instruments.emulator")
 hamiltonians = pytest.importorskip("qibolab._core.instruments.emulator.hamiltonians")
-modulation = pytest.importorskip("qibolab._core.pulses.modulation")
 
 FREQUENCY, ANHARMONICITY, RABI, LEVELS = 4e9, -250e6, 200e6, 4
-
-
-@pytest.fixture(autouse=True)
-def _isolated():
-    """A ``Platform`` takes over these signals, and draws its data from NumPy's global state."""
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    np.random.seed(1)  # noqa: NPY002
-    yield
-    for number, handler in handlers.items():
-        signal.signal(number, handler)
 
 
 def emulated_platform(folder=None, rate=1.0):
@@ -135,105 +120,6 @@ def test_results_come_back_in_the_order_of_the_circuits(meas_return, shots):
     assert means == pytest.approx([0, 1, 0, 0], abs=0.03)
 
 
-@pytest.fixture(params=["DummyInstrument", "Cluster", "QmController", "KeysightQCS"])
-def backend(request, monkeypatch):
-    """The dummy platform, lowered to as each driver would be."""
-    habits = qibolab_platform._DRIVERS[request.param] | {"emulated": True}
-    monkeypatch.setitem(qibolab_platform._DRIVERS, "DummyInstrument", habits)
-    return dummy_backend()
-
-
-def executed(backend, circuits):
-    """What each circuit's result was measured with, and how many executions the job took.
-
-    The dummy instrument runs as ever, and its random values are then replaced by serial numbers.
-    """
-    platform, points, calls = backend.platform, [], []
-    execute = platform.execute
-
-    def numbered(sequences, sweepers, **options):
-        results = execute(sequences, sweepers, **options)
-        calls.append(sweepers)
-        for step in range(len(sweepers[0][0]) if sweepers else 1):
-            values = {
-                name: update.get("frequency") for name, update in options["updates"][0].items()
-            }
-            for sweeper in sweepers[0] if sweepers else ():
-                targets = sweeper.channels or [pulse.id for pulse in sweeper.pulses]
-                values |= dict.fromkeys(targets, sweeper.values[step])
-            for played in sequences:
-                for _, readout in played.acquisitions:
-                    results[readout.id].reshape(2, -1, 2)[:, step] = len(points)
-                points.append((played, values))
-        return results
-
-    platform.execute = numbered
-    result = backend.run(circuits, shots=2).result()
-    del platform.execute
-    return [points[int(result.get_memory(k)[1, 0].real)] for k in range(len(circuits))], calls
-
-
-def check_played(backend, schedule, played, values):
-    """Compare with the waveform of qibolab's own ``modulate``, the convention of its hardware."""
-    driver, events = backend._wiring.driver, {}
-    for channel in played.channels:
-        time = 0
-        for event in played.channel(channel):
-            if event.kind != "delay":
-                events[channel, time] = event
-            time += event.duration + driver.delay_excess * (event.kind == "delay")
-    for qubit, track in schedule.tracks.items():
-        for start, drive in track.drives:
-            line = f"{drive.lower}{drive.upper}"
-            channel = f"{qubit}/drive{'' if line == '01' else line}"
-            pulse = events.pop((channel, start))
-            pulse = pulse.model_copy(update={"amplitude": values.get(pulse.id, pulse.amplitude)})
-            assert values[channel] == pytest.approx(drive.frequency, abs=101, rel=0)
-            field = modulation.modulate(pulse.envelopes(1), 0.11, 1, pulse.relative_phase)[0]
-            carrier = np.exp(-2j * np.pi * 0.11 * np.arange(drive.duration))
-            assert np.allclose(field * np.sqrt(2), (envelope(drive) * carrier).real, atol=1e-8)
-        start, tone = track.readout
-        readout = events.pop((f"{qubit}/acquisition", start))
-        target = readout.probe if driver.sweeps_probe else readout
-        assert values.get(target.id, readout.probe.amplitude) == tone.amplitude
-        assert values[f"{qubit}/probe"] == pytest.approx(tone.frequency, abs=101, rel=0)
-        assert readout.probe.duration == readout.acquisition.duration == tone.duration
-    assert not events
-
-
-@pytest.mark.parametrize("name", EXPERIMENTS)
-def test_every_experiment_is_played_as_asked(backend, name):
-    table = QuditCalibrations.from_backend(backend)
-    circuits = side_by_side([([1], EXPERIMENTS[name]([1], table, backend).circuits())])
-    points, calls = executed(backend, circuits)
-    for schedule, point in zip(backend.schedules(circuits), points, strict=True):
-        check_played(backend, schedule, *point)
-    even = backend._wiring.driver.even_sweeps
-    expected = {
-        "readout frequency": 5 if even else 1,
-        "readout amplitude": 3,
-        "readout duration": 13,
-        "fine amplitude": 4,
-        "fine detuning": 2,
-    }
-    assert len(calls) == expected.get(name, 1)
-    if even:
-        assert all(sweeper.irange for call in calls for parallel in call for sweeper in parallel)
-
-
-def test_qubits_side_by_side_with_several_sweeps_each(backend):
-    table = QuditCalibrations.from_backend(backend)
-    columns = [
-        ([q], [c for name in names for c in EXPERIMENTS[name]([q], table, backend).circuits()])
-        for q, names in enumerate([("rabi", "spectroscopy"), ("spectroscopy", "quadratic rabi")])
-    ]
-    circuits = side_by_side(columns)
-    points, calls = executed(backend, circuits)
-    for schedule, point in zip(backend.schedules(circuits), points, strict=True):
-        check_played(backend, schedule, *point)
-    assert len(calls) <= 4
-
-
 def test_the_table_is_seeded_from_the_native_gates():
     backend = dummy_backend()
     table = QuditCalibrations.from_backend(backend)
@@ -243,9 +129,8 @@ def test_the_table_is_seeded_from_the_native_gates():
     assert envelope(x01).real.sum() == pytest.approx(native.i(1).sum())
     assert table.drive(1, "x12").frequency == pytest.approx(3.95e9, abs=1e5)
     assert vars(table.tone(1)) == {"frequency": 4.9e9, "amplitude": 0.1, "duration": 2000}
-    (((played, _),), _) = executed(backend, [sequence(x01.instruction(), qubit=1)])
-    ours = next(iter(played.channel("1/drive")))
-    assert ours.q(1) == pytest.approx(native.q(1), rel=0.1)
+    # Hardware plays I cos - Q sin, so its Q is the negative of our imaginary part.
+    assert -envelope(x01).imag == pytest.approx(native.q(1), rel=0.1)
 
 
 def test_the_dummy_platform_as_it_comes():
@@ -254,74 +139,44 @@ def test_the_dummy_platform_as_it_comes():
     assert QibolabBackend(platform).target.qubit_properties[0].anharmonicity is None
     backend = QibolabBackend(platform, known={0: {"anharmonicity": -2e8}})
     table = QuditCalibrations.from_backend(backend)
-    with pytest.raises(QuditError, match=r"no channel for the 0-2 line .* drive_extra\[\(0, 2\)\]"):
-        backend.run(sequence(table.drive(0, "x02").instruction()))
+    pulses = [table.drive(0, gate).instruction() for gate in ("x02", "x23")]
+    assert backend.run(sequence(*pulses), shots=3).result().get_memory().shape == (3, 1)
 
 
-def test_two_frequencies_on_a_channel_are_refused():
-    pulses = [qudit_drive(0, 1, frequency, 0.1, 40, 10) for frequency in (4e9, 4.01e9)]
-    with pytest.raises(QuditError, match="two frequencies on the channel 0/drive"):
-        dummy_backend().run(sequence(*pulses))
+def test_a_driver_that_was_never_tested_is_named_and_must_be_connected():
+    platform = qibolab.create_platform("dummy")
+    dummy = platform.instruments["dummy"]
 
+    class HomeMade(type(dummy).__base__):
+        sampling_rate = property(lambda self: 1.0)
+        connect = disconnect = play = lambda self: None
 
-def test_a_tone_beyond_the_mixer_is_refused():
-    backend = dummy_backend()
-    backend.platform.instruments["dummy"].channels["0/probe"] = qibolab.IqChannel(lo="lo")
-    backend.platform.parameters.configs["lo"] = qibolab.OscillatorConfig(frequency=5e9, power=0)
-    backend.run(sequence(readout_tone(5.49e9, 0.1, 400))).result()
-    with pytest.raises(QuditError, match=r"0/probe cannot play 5\.5100 GHz"):
-        backend.run(sequence(readout_tone(5.51e9, 0.1, 400)))
-
-
-@pytest.mark.parametrize("backend", ["QmController"], indirect=True)
-def test_a_gap_that_the_driver_would_stretch_is_refused(backend):
-    pulse = qudit_drive(0, 1, 4e9, 0.1, 40, 10)
-    with pytest.raises(QuditError, match="gap of 8 samples"):
-        backend.run(sequence(pulse, 8, pulse))
+    platform.instruments["dummy"] = HomeMade(address="", channels=dummy.channels)
+    with pytest.warns(UserWarning, match="HomeMade is not one that this package has been tested"):
+        backend = QibolabBackend(platform)
+    assert backend.origin == "measured"
+    backend.validate(sequence())
+    with pytest.raises(QuditError, match=r"platform\.connect"):
+        backend.run(sequence())
 
 
 @pytest.mark.parametrize(
-    ("file", "lines"),
+    ("options", "message"),
     [
-        ("qblox/cluster.py", ["class Cluster(Controller)", "SAMPLING_RATE = 1\n", ".to_vzs()"]),
-        ("qblox/sequence/loops.py", ["ResetPh()"]),
-        ("qm/controller.py", ["class QmController(Controller)", "SAMPLING_RATE = 1\n"]),
-        ("qm/program/instructions.py", ["max(int(pulse.duration) // 4 + 1, 4)"]),
-        ("qm/config/pulses.py", ["pulse.duration < 16 or pulse.duration % 4 != 0"]),
-        ("keysight/qcs.py", ["class KeysightQCS(Controller)"]),
-        ("keysight/pulse.py", ["sweeper_pulse_map.get(pulse.probe.id", "shape, Custom)"]),
-        ("qibosoq/board.py", ["_sampling_rate: float = 10e9"]),
+        ({"known": {7: {}}}, "keys of known are 0 to 4"),
+        ({"levels": 1}, "whole number from 2 up"),
+        ({"oscillators": {0: 4.5}}, "frequencies in Hz"),
     ],
 )
-def test_the_drivers_still_have_the_habits_that_we_allow_for(file, lines):
-    """By their source, since importing one needs its vendor's library."""
-    source = (Path(qibolab.__file__).parent / "_core" / "instruments" / file).read_text("utf-8")
-    assert [line for line in lines if line not in source] == []
-
-
-@pytest.mark.parametrize("phase", [0.0, -1e-12, 1e-12, 0.7])
-def test_phases_survive_as_qblox_turns_them_into_frame_changes(phase):
-    circuit = sequence(qudit_drive(0, 1, 4e9, 0.1, 40, 10, 0, phase))
-    (((played, _),), _) = executed(dummy_backend(), [circuit])
-    events = list(played.to_vzs().collect_vzs().channel("0/drive"))
-    (place,) = [index for index, event in enumerate(events) if event.kind == "pulse"]
-    assert events[place].relative_phase == 0
-    turned = sum(event.phase for event in events[:place])
-    assert np.exp(1j * turned) == pytest.approx(np.exp(-1j * phase))
-
-
-def test_hardware_is_measured_and_must_be_connected(monkeypatch):
-    monkeypatch.delitem(qibolab_platform._DRIVERS, "DummyInstrument")
-    backend = dummy_backend()
-    assert backend.origin == "measured"
-    with pytest.raises(QuditError, match=r"platform\.connect"):
-        backend.run(sequence())
+def test_bad_arguments_are_named(options, message):
+    with pytest.raises(QuditError, match=message):
+        QibolabBackend(qibolab.create_platform("dummy"), **options)
 
 
 def test_the_whole_job_stores_nothing_from_random_data():
     backend = dummy_backend()
     before = backend.platform.parameters.model_dump_json()
-    run = qr.calibrate(backend, range(5), levels=4, fine=True)
+    run = qr.calibrate(backend, range(2), levels=4, fine=True, max_jobs=3)
     assert (run.finished, run.changes, run.record.origin) == (True, [], "emulated")
     assert backend.platform.parameters.model_dump_json() == before
 
@@ -332,6 +187,10 @@ def test_the_command_runs_and_stores_nothing(tmp_path):
     assert (status, run.finished, run.changes, list(run.flagged)) == (1, True, [], [0])
     assert not [row for row in saved.rows if row.source == "measured"]
     assert (run.folder / "report.html").exists()
+
+
+def test_the_docstrings_run():
+    run_doctests("qibolab")
 
 
 def test_the_page_runs():

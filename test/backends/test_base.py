@@ -180,7 +180,7 @@ def built(*calls):
         (sequence(3, X.instruction()), "delay of 3 samples"),
         (["x"], "QuantumCircuit objects"),
         ([], "at least one circuit"),
-        ([crossed()] * 3, "takes 2 circuits a job; got 3"),
+        ([crossed()] * 3, "takes 2 circuits per job; got 3"),
     ],
 )
 def test_what_cannot_be_played_is_refused_before_a_job_exists(circuit, message):

@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._arrays import ComplexArray, FloatArray
-from .dynamics_systems import Segment, System
-from .schedule import Schedule, Track
+from ..._arrays import ComplexArray, FloatArray
+from ..schedule import Schedule, Track
+from .systems import Segment, System
 
 # Schedules that are evolved together. It bounds the memory for states.
 _BATCH = 256

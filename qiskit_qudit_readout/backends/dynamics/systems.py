@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import ComplexArray, FloatArray
-from ..circuit.pulses import Drive
-from ..exceptions import QuditError
-from .schedule import TimedDrive
-from .simulator.ladder import Ladder
+from ..._arrays import ComplexArray, FloatArray
+from ...circuit.pulses import Drive
+from ...exceptions import QuditError
+from ..schedule import TimedDrive
+from ..simulator.ladder import Ladder
 
 # Without this slack, rounding can add a step, and then every step straddles two samples.
 _SLACK = 1 + 1e-9

@@ -5,10 +5,10 @@ that differ only in frequencies and amplitudes become a :class:`Series`, whereve
 job, and series that can be played in turn at each step share a :class:`Loop`.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, replace
+from typing import Self, TypeAlias
 
 import numpy as np
 
@@ -29,6 +29,17 @@ class SweptPulse:
     first: Drive | Tone
     frequencies: tuple[float, ...]
     amplitudes: tuple[float, ...]
+
+    @property
+    def end(self) -> int:
+        """The sample after its last."""
+        return self.start + self.first.duration
+
+    def at(self, step: int) -> Self:
+        """The pulse of one step alone."""
+        frequency, amplitude = self.frequencies[step], self.amplitudes[step]
+        first = replace(self.first, frequency=frequency, amplitude=amplitude)
+        return replace(self, first=first, frequencies=(frequency,), amplitudes=(amplitude,))
 
 
 @dataclass(frozen=True)
@@ -53,6 +64,18 @@ class Series:
         """The tone of each measured qubit."""
         return [pulse for pulse in self.pulses if isinstance(pulse.first, Tone)]
 
+    @property
+    def sweeps_readout(self) -> bool:
+        """Whether any tone changes from step to step."""
+        return any(varies(tone.frequencies) or varies(tone.amplitudes) for tone in self.tones)
+
+    def steps(self) -> list["Series"]:
+        """Each step as a series of its own."""
+        return [
+            Series((index,), tuple(pulse.at(step) for pulse in self.pulses))
+            for step, index in enumerate(self.indices)
+        ]
+
 
 #: Series of one length. Each step of the loop plays that step of every one of them.
 Loop: TypeAlias = Sequence[Series]
@@ -66,7 +89,12 @@ def varies(values: Sequence[float]) -> bool:
 
 
 def find_loops(
-    schedules: Sequence[Schedule], settings: Callable[[Series], Settings], *, even: bool = False
+    schedules: Sequence[Schedule],
+    settings: Callable[[Series], Settings],
+    *,
+    even: bool = False,
+    sweepable: Callable[[Series], bool] = lambda series: True,
+    fewest: int = 1,
 ) -> list[Loop]:
     """Loops that play each schedule exactly once. What is in no sweep is in a loop of one step.
 
@@ -74,9 +102,29 @@ def find_loops(
         schedules: The job.
         settings: What a series needs set. Those that agree where they overlap share a loop.
         even: Whether the stack can only sweep in equal steps.
+        sweepable: Whether the stack can play a series as a sweep. If not, its steps are written
+            out one after another.
+        fewest: A loop that holds fewer schedules than this is written out too, unless it sweeps a
+            readout, because it can then share an upload with the rest of the job.
     """
+    sweeps, singles = [], []
+    for series in _find_series(schedules, even):
+        if len(series.indices) > 1 and sweepable(series):
+            sweeps.append(series)
+        else:
+            singles += series.steps()
+    loops = []
+    for loop in _share(sweeps, settings):
+        if len(loop) * len(loop[0].indices) >= fewest or any(s.sweeps_readout for s in loop):
+            loops.append(loop)
+        else:
+            singles += [step for series in loop for step in series.steps()]
+    return sorted(loops + _share(singles, settings), key=lambda loop: loop[0].indices[0])
+
+
+def _share(found: Sequence[Series], settings: Callable[[Series], Settings]) -> list[Loop]:
     loops: list[tuple[list[Series], dict[Hashable, object]]] = []
-    for series in sorted(_find_series(schedules, even), key=lambda series: series.indices[0]):
+    for series in sorted(found, key=lambda series: series.indices[0]):
         needed = settings(series)
         for members, fixed in loops:
             if len(members[0].indices) == len(series.indices) and all(
@@ -93,8 +141,12 @@ def find_loops(
 def _find_series(schedules: Sequence[Schedule], even: bool) -> Iterator[Series]:
     pulses = [_pulses(schedule) for schedule in schedules]
     alike: dict[Hashable, list[int]] = defaultdict(list)
+    seen: Counter[Hashable] = Counter()
     for index, own in enumerate(pulses):
-        alike[tuple((qubit, start, _shape(pulse)) for qubit, start, pulse in own)].append(index)
+        # The second copies of repeated circuits make a sweep of their own, and so on.
+        seen[key := tuple(own)] += 1
+        outline = tuple((qubit, start, _shape(pulse)) for qubit, start, pulse in own)
+        alike[seen[key], outline].append(index)
     for indices in alike.values():
         values = np.array([[(p.frequency, p.amplitude) for *_, p in pulses[i]] for i in indices])
         for run in _runs(values, even):
@@ -120,7 +172,7 @@ def _shape(pulse: Drive | Tone) -> Hashable:
 
 
 def _runs(values: FloatArray, even: bool) -> Iterator[slice]:
-    """Cut ``values``, with a row a schedule, wherever one sweep ends and another begins."""
+    """Cut ``values``, with one row per schedule, wherever one sweep ends and another begins."""
     start = 0
     while start < len(values):
         length = _run_length(values[start:], even)

@@ -7,19 +7,18 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import Options
 
-from .._arrays import ComplexArray, FloatArray, IntArray
-from ..circuit.pulses import DRIVE, Tone
-from ..exceptions import QuditError
-from ..physics.resonator import Resonator
-from ..physics.transmon import Transmon
-from .dynamics_evolution import evolve
-from .dynamics_systems import LadderSystem, SolverSystem, System, as_model, library
-from .schedule import Schedule
-from .simulator.backend import TransmonSimulator
-from .simulator.qudit import SimulatedQudit
-from .simulator.readout import ReadoutLine
-
-__all__ = ["DynamicsSimulator", "lagos"]
+from ..._arrays import ComplexArray, FloatArray, IntArray
+from ...circuit.pulses import DRIVE, Tone
+from ...exceptions import QuditError
+from ...physics.resonator import Resonator
+from ...physics.transmon import Transmon
+from ..base import Playable
+from ..schedule import Schedule
+from ..simulator.backend import TransmonSimulator
+from ..simulator.qudit import SimulatedQudit
+from ..simulator.readout import ReadoutLine
+from .evolution import evolve
+from .systems import LadderSystem, SolverSystem, System, as_model, library
 
 
 class DynamicsSimulator(TransmonSimulator):
@@ -84,8 +83,9 @@ class DynamicsSimulator(TransmonSimulator):
                 result[:, qubit, :size] = joint.sum(axis=others)
         return result
 
-    def validate(self, schedules: Sequence[Schedule]) -> None:
+    def validate(self, schedules: Playable) -> None:
         """Refuse a drive that the library would drop in silence."""
+        schedules = self.schedules(schedules)
         system = self._model and SolverSystem(*self._model)
         for qubit, track in (item for schedule in schedules for item in schedule.tracks.items()):
             if track.drives and system and not system.drives(qubit):

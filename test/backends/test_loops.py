@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
+from qiskit_qudit_readout.backends.loops import find_loops, varies
 from qiskit_qudit_readout.backends.schedule import Readout, Schedule, TimedDrive, Track
-from qiskit_qudit_readout.backends.sweeps import find_loops, varies
 from qiskit_qudit_readout.circuit.pulses import Drive, Tone
 
 X01 = Drive(0, 1, 5.0e9, 0.2, 64, 16)
