@@ -26,8 +26,8 @@ from .traces import title
 _TOLERANCE = 0.1
 # The misfit of the shares is taken as a part of this, so that 0.03 is the most that passes.
 _HEIGHT = 0.25
-# The population above the levels that are reconstructed is mentioned from this much up.
-_NOTED_LEAKAGE = 0.01
+# Heat, and population above the levels that are reconstructed, are mentioned from this much up.
+_NOTED_POPULATION = 0.01
 # A reading of a prepared level may differ from its calibration by this much beside the shot noise,
 # since other pulses prepare it.
 _DRIFT = 0.015
@@ -56,10 +56,23 @@ class QuditTomographyAnalysis(QuditAnalysis):
     The results are ``state``; ``element_errors``, the standard error of each of its elements; and
     ``state_fidelity`` or ``process_fidelity`` to the ideal circuit. That fidelity comes from the
     fit without constraints, which is unbiased, so it can exceed 1 by about its error bar.
+
+    Analysis Options:
+        calibrations (QuditCalibrations): Has no effect, since nothing is stored.
+        auto_update (bool): Has no effect.
+        group (str): Has no effect.
+        plot (bool): Whether to draw the figure.
     """
 
     def analyze(self, sweep: Sweep) -> Findings:
-        """Reconstruct the state or the process."""
+        """Reconstruct the state or the process.
+
+        Args:
+            sweep: The single shots of a state or process tomography.
+
+        Returns:
+            The results that the class describes.
+        """
         every, levels = Counts.of(sweep), sweep.metadata["levels"]
         settings = sorted(every.coordinates.keys() & {"preparation", "basis"})
         counts = every.where(every.coordinates["reference"] < 0).pooled(*settings)
@@ -99,7 +112,9 @@ class QuditTomographyAnalysis(QuditAnalysis):
         return Findings(
             results=results,
             problem=problem,
-            notes=readout.notes + _leakage(counts, levels),
+            notes=readout.notes
+            + _leakage(counts, levels)
+            + (() if process else _heat(readout.rest)),
             figure=partial(plot_tomogram, tomogram.physical, levels, heading),
         )
 
@@ -142,8 +157,14 @@ def _unitaries(programs: list[list[Operation]], chosen: ArrayLike, levels: int) 
     return np.array([matrix_of(programs[i], levels) for i in np.asarray(chosen, dtype=int)])
 
 
+def _heat(rest: FloatArray) -> tuple[str, ...]:
+    if 1 - rest[0] < _NOTED_POPULATION:
+        return ()
+    return (f"The state is mixed from the start, which limits its fidelity to {rest[0]:.3f}.",)
+
+
 def _leakage(counts: Counts, levels: int) -> tuple[str, ...]:
     outside = counts.expectation(np.arange(len(counts.response)) >= levels).values
-    if outside.mean() < _NOTED_LEAKAGE:
+    if outside.mean() < _NOTED_POPULATION:
         return ()
     return (f"The matrix leaves out {outside.mean():.1%} of population above level {levels - 1}.",)

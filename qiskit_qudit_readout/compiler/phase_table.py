@@ -18,6 +18,8 @@ PULSE_PARAMETERS = (
     *("frequency", "amplitude", "duration", "sigma", "beta"),
     *("half_ratio", "half_beta"),
 )
+#: A phase that is lost within fewer pulses than this does not last for two rotations.
+FEWEST_PULSES = 4
 # A newer Ramsey line that is this many error bars from the idle frequency shows that it has moved.
 _MOVED = 5.0
 
@@ -40,6 +42,7 @@ class PhaseTable:
         halves: The pi/2 pulse of each transition whose phases are known.
         holds: For how many seconds the phase of each level from 1 up holds.
         outdated: For each gate whose phases no longer hold, the reason.
+        fleeting: The lowest level without phases, if its phase does not hold for long enough.
         proved: Whether random circuits have run correctly since the phases were measured.
     """
 
@@ -49,6 +52,7 @@ class PhaseTable:
     halves: Mapping[Transition, HalfPulse]
     holds: Mapping[int, float] = field(default_factory=dict)
     outdated: Mapping[str, str] = field(default_factory=dict)
+    fleeting: int | None = None
     proved: bool = True
 
     @classmethod
@@ -89,7 +93,10 @@ class PhaseTable:
             for level in range(1, levels + 1)
             if (row := table.lookup("phase_hold", qubit, gate_name((level - 1, level)), group))
         }
-        return cls(table.dt, grid, idling, halves, holds, outdated, proved)
+        length = table.lookup("duration", qubit, gate_name((levels - 1, levels)), group)
+        brief = length and holds.get(levels, math.inf) < FEWEST_PULSES * length.value * table.dt
+        fleeting = levels if brief else None
+        return cls(table.dt, grid, idling, halves, holds, outdated, fleeting, proved)
 
     @property
     def levels(self) -> int:
@@ -105,11 +112,10 @@ class PhaseTable:
 
     def explain(self, gate: str) -> str:
         """Why the phases of ``gate`` are not known, as a clause."""
-        top = len(self.idling.energies)
-        if levels_of(gate)[1] >= top and top in self.holds:
+        if self.fleeting is not None and levels_of(gate)[1] >= self.fleeting:
             return (
-                f"the table has no phases for {gate} (the phase of level {top} holds for "
-                f"{self.holds[top] * 1e6:.3g} µs)"
+                f"the phase of level {self.fleeting} holds for only "
+                f"{self.holds[self.fleeting] * 1e6:.3g} µs, which is too short to track"
             )
         return self.outdated.get(gate, f"the table has no phases for {gate}")
 

@@ -67,7 +67,14 @@ class ApplyQuditCalibrations(TransformationPass):
         self._shelve = shelve
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        """Return the circuit with pulses in place of named gates."""
+        """Compile one circuit.
+
+        Args:
+            dag: The circuit.
+
+        Returns:
+            The circuit with pulses in place of named gates.
+        """
         items = [
             CircuitInstruction(part, node.qargs, node.cargs)
             for node in dag.topological_op_nodes()

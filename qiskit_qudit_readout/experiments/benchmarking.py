@@ -43,6 +43,10 @@ class QuditRB(CoherentExperiment):
     The Cliffords are those of one qudit for 2, 3 and 5 levels, and those of two qubits for 4. More
     levels get Haar-random unitaries. Each circuit's ``xval`` is m.
 
+    The results are ``error_per_clifford`` and ``alpha``; ``leakage`` per Clifford, if the readout
+    knows a higher level; ``gate_error``, if a gate is interleaved; ``coherence_limit``, which is
+    the error of a qudit that only idles for as long; and ``pulses_per_clifford``.
+
     Args:
         physical_qubits: The qudit, as a list of one.
         calibrations: The table, from ``calibrate(..., phases=True)``.
@@ -55,13 +59,26 @@ class QuditRB(CoherentExperiment):
             not be a Clifford.
         group: The group of the table to read.
 
-    Experiment options:
-        ``lengths``, ``num_samples`` and ``seed`` are as above. ``repeats`` plays each circuit more
-        than once. ``avoid_gates`` has no effect here.
+    Experiment Options:
+        lengths (list[int]): The numbers of Cliffords.
+        num_samples (int): The number of random sequences per length.
+        seed (int): Chooses the sequences.
+        repeats (int): How often each circuit is played, for more shots than one job takes.
+        avoid_gates (list[str]): Has no effect here.
+        pulses (dict): Must stay empty, since the phases belong to the table's pulses.
+        probe_frequency (float): Must stay unset, since the clouds belong to the table's tone.
 
-    Results:
-        ``error_per_clifford`` and ``alpha``; ``leakage`` and ``gate_error`` where they apply;
-        ``coherence_limit`` and ``pulses_per_clifford``.
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(frequency=5e9, anharmonicity=-300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6), t1=20e-6)
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> cals = qr.calibrate(backend, [0], levels=2, phases=True).calibrations
+        >>> experiment = qr.QuditRB([0], cals, 2, backend, [1, 150, 600], num_samples=6, seed=1)
+        >>> data = experiment.run().block_for_results()
+        >>> error = data.analysis_results("error_per_clifford", dataframe=True).value.iloc[0]
+        >>> 4e-4 < error.n < 9e-4
+        True
     """
 
     def __init__(

@@ -30,6 +30,12 @@ class CoherentExperiment(QuditExperiment):
     """Sequences on the lowest ``_levels`` of one qudit, whose shots are counted by level.
 
     A subclass writes ``_points``, which must give the same sequences each time it is called.
+
+    Experiment Options:
+        repeats (int): How often each circuit is played, for more shots than one job takes.
+        avoid_gates (list[str]): Gates that must not be used to prepare a level.
+        pulses (dict): Must stay empty, since the phases belong to the table's pulses.
+        probe_frequency (float): Must stay unset, since the clouds belong to the table's tone.
     """
 
     _levels: int
@@ -50,11 +56,25 @@ class CoherentExperiment(QuditExperiment):
         """The sequences."""
 
     def circuits(self) -> list[QuantumCircuit]:
-        """One circuit per sequence and repeat. Its metadata numbers the ``sequence``."""
+        """Make the circuits.
+
+        Returns:
+            One circuit per sequence and repeat. Its metadata numbers the ``sequence``.
+        """
         return self._circuits(self._points())
 
     def checked_circuits(self) -> list[QuantumCircuit]:
-        """The circuits, once it is sure that the backend can play every pulse in them."""
+        """Make the circuits, and check that the backend can play every pulse in them.
+
+        Returns:
+            The same as :meth:`circuits`.
+        """
+        options = self.experiment_options
+        if options.pulses or options.probe_frequency:
+            raise QuditError(
+                f"{self.experiment_type} needs the pulses and the tone that its phases and clouds "
+                "were measured with. Leave the options pulses and probe_frequency unset."
+            )
         points, limits, qubit = self._points(), self._limits, self._qubit
         steps = [step for point in points for step in point.steps]
         # Nearly every pulse has a phase of its own, which no limit concerns.
@@ -100,10 +120,12 @@ class CoherentExperiment(QuditExperiment):
         phases = PhaseTable.read(self._calibrations, self._qubit, self._group, self._grid)
         if phases.levels < self._levels:
             missing = phases.explain(gate_name((phases.levels - 1, phases.levels)))
+            cure = f"Run calibrate with levels={self._levels} and phases=True."
+            if phases.fleeting:
+                cure = f"Keep to {phases.levels} levels, or use shorter pulses."
             raise QuditError(
                 f"{self.experiment_type} needs the phases of {self._levels} levels of qubit "
-                f"{self._qubit}, but {missing}. Run calibrate with levels={self._levels} and "
-                "phases=True."
+                f"{self._qubit}, but {missing}. {cure}"
             )
         return phases
 

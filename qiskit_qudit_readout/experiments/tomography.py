@@ -9,6 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit.providers import Backend
 from qiskit_experiments.framework import Options
 
+from ..analysis.counts import noise_gain
 from ..analysis.tomography import QuditTomographyAnalysis
 from ..calibrations.table import QuditCalibrations
 from ..compiler.bases import measurements, preparations
@@ -19,11 +20,13 @@ from .coherent import CoherentExperiment, Point, played
 from .levels import level_count
 
 # Each level is read this often before the settings, and again after them.
-_REFERENCE_COPIES = 4
+_REFERENCE_COPIES = 6
+# Where the clouds overlap, everything is played up to this many times as often.
+_MOST_NOISE_GAIN = 3
 
 
 class _Tomography(CoherentExperiment):
-    """The settings, repeated until the fidelity is known to about 0.003, and each level alone."""
+    """The settings, repeated until the fidelity is known to about 0.002, and each level alone."""
 
     _fewest_circuits: ClassVar[int]
 
@@ -63,8 +66,9 @@ class _Tomography(CoherentExperiment):
             Point(played(phases, program), {**settings[0].labels, "reference": level})
             for level, program in enumerate(preparations(levels)[:levels])
         ]
-        half = references * _REFERENCE_COPIES
-        return half + settings * math.ceil(self._fewest_circuits / len(settings)) + half
+        gain = min(noise_gain(self._calibrations, self._qubit, self._group), _MOST_NOISE_GAIN)
+        half = references * round(gain * _REFERENCE_COPIES)
+        return half + settings * math.ceil(gain * self._fewest_circuits / len(settings)) + half
 
     @classmethod
     def _default_run_options(cls) -> Options:
@@ -84,6 +88,10 @@ class QuditStateTomography(_Tomography):
 
         q: ── circuit ── bring two levels together ── pi/2 ── measure
 
+    The results are ``state``, a :class:`~qiskit.quantum_info.DensityMatrix` of shape
+    ``(levels, levels)`` that is corrected for the readout; ``element_errors``, the standard error
+    of each element; and ``state_fidelity`` to the ideal circuit's state, with its error bar.
+
     Args:
         physical_qubits: The qudit, as a list of one.
         calibrations: The table, from ``calibrate(..., phases=True)``.
@@ -92,13 +100,24 @@ class QuditStateTomography(_Tomography):
         levels: The size of the matrix. By default it covers every level that has phases.
         group: The group of the table to read.
 
-    Experiment options:
-        ``repeats`` plays each circuit more than once. ``avoid_gates`` has no effect here.
+    Experiment Options:
+        repeats (int): How often each circuit is played, for more shots than one job takes.
+        avoid_gates (list[str]): Has no effect here.
+        pulses (dict): Must stay empty, since the phases belong to the table's pulses.
+        probe_frequency (float): Must stay unset, since the clouds belong to the table's tone.
 
-    Results:
-        ``state``, a :class:`~qiskit.quantum_info.DensityMatrix` that is corrected for the readout;
-        ``element_errors``, the standard error of each element; and ``state_fidelity`` to the ideal
-        circuit's state, with its error bar.
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(frequency=5e9, anharmonicity=-300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> cals = qr.calibrate(backend, [0], levels=2, phases=True).calibrations
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.h(0)
+        >>> data = qr.QuditStateTomography([0], cals, circuit, backend).run().block_for_results()
+        >>> state = data.analysis_results("state", dataframe=True).value.iloc[0]
+        >>> state.data.real.round(1).tolist()
+        [[0.5, 0.5], [0.5, 0.5]]
     """
 
     _fewest_circuits = 72
@@ -117,6 +136,11 @@ class QuditProcessTomography(_Tomography):
 
         q: ── prepare one or two levels ── circuit ── bring two together ── pi/2 ── measure
 
+    The results are ``state``, a :class:`~qiskit.quantum_info.Choi` matrix of shape
+    ``(levels ** 2, levels ** 2)`` that is corrected for the readout and for heat;
+    ``element_errors``, the standard error of each element; and ``process_fidelity`` to the ideal
+    circuit, with its error bar.
+
     Args:
         physical_qubits: The qudit, as a list of one.
         calibrations: The table, from ``calibrate(..., phases=True)``.
@@ -125,13 +149,23 @@ class QuditProcessTomography(_Tomography):
         levels: The dimension of the process. By default it covers every level that has phases.
         group: The group of the table to read.
 
-    Experiment options:
-        ``repeats`` plays each circuit more than once. ``avoid_gates`` has no effect here.
+    Experiment Options:
+        repeats (int): How often each circuit is played, for more shots than one job takes.
+        avoid_gates (list[str]): Has no effect here.
+        pulses (dict): Must stay empty, since the phases belong to the table's pulses.
+        probe_frequency (float): Must stay unset, since the clouds belong to the table's tone.
 
-    Results:
-        ``state``, a :class:`~qiskit.quantum_info.Choi` matrix that is corrected for the readout and
-        for the thermal population; ``element_errors``, the standard error of each element; and
-        ``process_fidelity`` to the ideal circuit, with its error bar.
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(frequency=5e9, anharmonicity=-300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> cals = qr.calibrate(backend, [0], levels=2, phases=True).calibrations
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.h(0)
+        >>> data = qr.QuditProcessTomography([0], cals, circuit, backend).run().block_for_results()
+        >>> data.analysis_results("process_fidelity", dataframe=True).value.iloc[0].n > 0.99
+        True
     """
 
     _fewest_circuits = 240

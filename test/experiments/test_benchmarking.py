@@ -78,6 +78,13 @@ def test_a_curve_that_is_no_decay_is_not_good(kept, message):
     assert message in results(experiment)["problem"]
 
 
+def test_a_tone_without_clouds_is_refused():
+    experiment = QuditRB([0], read_table(DEVICE, 3), 3, LabBackend([DEVICE]), **SHORT)
+    experiment.set_experiment_options(probe_frequency=7e9)
+    with pytest.raises(QuditError, match="probe_frequency unset"):
+        experiment.run()
+
+
 @pytest.mark.slow
 def test_the_error_bars_cover_at_their_stated_rate():
     pulls = benchmarking_pulls(levels=3, trials=100)

@@ -29,9 +29,11 @@ class PhaseCheckAnalysis(QuditAnalysis):
 
     The result ``moved`` lists the parts whose chi squared is too large: ``"idle"``, and any gates.
 
-    Options:
-        - ``plot``: Whether to draw the figure.
-        - ``calibrations``, ``auto_update`` and ``group`` have no use here, as nothing is stored.
+    Analysis Options:
+        calibrations (QuditCalibrations): Has no effect, since nothing is stored.
+        auto_update (bool): Has no effect.
+        group (str): Has no effect.
+        plot (bool): Whether to draw the figure.
     """
 
     def analyze(self, sweep: Sweep) -> Findings:

@@ -33,10 +33,23 @@ class DragAnalysis(QuditAnalysis):
 
     The result is ``half_beta`` (beta_0). Finding no minimum is no fault, since DRAG then makes no
     difference that can be measured: nothing is written, and a note says so.
+
+    Analysis Options:
+        calibrations (QuditCalibrations): The table to write to, if any.
+        auto_update (bool): Whether a good fit is written to the table.
+        group (str): The group of the table to write to.
+        plot (bool): Whether to draw the figure.
     """
 
     def analyze(self, sweep: Sweep) -> Findings:
-        """Fit the parabola."""
+        """Fit the parabola.
+
+        Args:
+            sweep: The single shots of a ``DragLeakage``.
+
+        Returns:
+            The results that the class describes.
+        """
         counts = Counts.of(sweep)
         leaked, noise, _ = counts.expectation(np.arange(len(counts.response)) >= 2)
         betas = counts.coordinates["beta"]

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from uncertainties import ufloat
 
 from ..._arrays import ComplexArray, FloatArray
+from ...compiler.phase_table import FEWEST_PULSES
 from ...fitting.phases.idle import Fringe, fit_idle
 from ...fitting.verdict import Advice, judge
 from ...io.sweep import Sweep
@@ -15,8 +16,6 @@ from ..base import Findings, QuditAnalysis
 from ..counts import Counts
 from ..traces import title
 
-# A phase that is lost within fewer pulses than this does not last for two rotations.
-_FEWEST_PULSES = 4
 _ADVICE = Advice(
     no_signal="There is no fringe. Check the gate and the readout, with recalibrate.",
     misfit="The fringe is not that of one or two steady lines. The frequency may be drifting or "
@@ -36,10 +35,23 @@ class IdlePhaseAnalysis(QuditAnalysis):
     The results are ``idle_frequency`` (f), ``idle_split`` (s; 0 unless the data shows a beat),
     ``decoherence_rate`` (Gamma), and ``phase_hold``, the time at which 80% of the contrast is left.
     The level is ``usable`` in circuits if that is at least four pulses long.
+
+    Analysis Options:
+        calibrations (QuditCalibrations): The table to write to, if any.
+        auto_update (bool): Whether a good fit is written to the table.
+        group (str): The group of the table to write to.
+        plot (bool): Whether to draw the figure.
     """
 
     def analyze(self, sweep: Sweep) -> Findings:
-        """Fit the fringe."""
+        """Fit the fringe.
+
+        Args:
+            sweep: The single shots of an ``IdlePhase``.
+
+        Returns:
+            The results that the class describes.
+        """
         counts, upper = Counts.of(sweep), sweep.metadata["levels"] - 1
         level = np.arange(len(counts.response))
         signal, variance, _ = counts.expectation((level == upper) * 1.0 - (level == upper - 1))
@@ -49,7 +61,8 @@ class IdlePhaseAnalysis(QuditAnalysis):
         fringe = weights @ (signal * np.exp(-1j * counts.coordinates["phase"]))
         errors = np.sqrt(weights**2 @ variance / 2)
 
-        fit, evidence = fit_idle(delays, fringe, errors)
+        length = sweep.metadata["pulse_length"] * sweep.metadata["dt"]
+        fit, evidence = fit_idle(delays, fringe, errors, length)
         problem = judge(evidence, _ADVICE)
         detuning, rate, split = (
             ufloat(value, error) if error else float(value)
@@ -61,7 +74,7 @@ class IdlePhaseAnalysis(QuditAnalysis):
             "decoherence_rate": rate,
             "phase_hold": fit.hold,
         }
-        usable = fit.hold >= _FEWEST_PULSES * sweep.metadata["pulse_length"] * sweep.metadata["dt"]
+        usable = fit.hold >= FEWEST_PULSES * length
         heading = title("Idle phase", sweep)
         return Findings(
             results=results | {"usable": usable},

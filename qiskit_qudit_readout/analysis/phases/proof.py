@@ -21,14 +21,31 @@ _MARGIN = 2.0
 
 
 class PhaseProofAnalysis(QuditAnalysis):
-    """Compare the readings with those of ideal gates under the measured decoherence.
+    r"""Compare the readings with those of ideal gates under the measured decoherence.
 
     Nothing is fitted. The result is ``circuit_error``: the root mean square error of a population,
     without the part that shot noise explains.
+
+    .. math::
+
+        \epsilon^2 = \langle (P_\mathrm{measured} - P_\mathrm{predicted})^2 - \sigma^2 \rangle
+
+    Analysis Options:
+        calibrations (QuditCalibrations): The table to write to, if any.
+        auto_update (bool): Whether a good fit is written to the table.
+        group (str): The group of the table to write to.
+        plot (bool): Whether to draw the figure.
     """
 
     def analyze(self, sweep: Sweep) -> Findings:
-        """Predict each circuit, and compare."""
+        """Predict each circuit, and compare.
+
+        Args:
+            sweep: The single shots of a ``PhaseProof``.
+
+        Returns:
+            The results that the class describes.
+        """
         counts, record = Counts.of(sweep), Record.from_metadata(sweep.metadata)
         predicted, levels = record.predicted(counts), len(record.idling.energies)
 

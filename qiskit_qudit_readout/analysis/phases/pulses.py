@@ -29,7 +29,8 @@ _ADVICE = Advice(
     no_signal="The sequences show no interference. Check the gates with recalibrate, and the "
     "backend with check_backend.",
     misfit="No steady phases explain the sequences. Check with check_backend that each carrier "
-    "runs from the start of the circuit and that the lines are phase-coherent, and recalibrate.",
+    "runs from the start of the circuit and that the lines are phase-coherent. Also make sure that "
+    "the qudit has time to relax between shots.",
     imprecise="The phases are not known well enough. Take more shots.",
     ambiguous="Other phases fit about as well. Take more shots.",
 )
@@ -48,10 +49,23 @@ class PulsePhasesAnalysis(QuditAnalysis):
     The phases are written only if every angle is right, and a two-photon axis is the one that an
     earlier job found. Otherwise ``unsettled`` gives the reason. The amplitudes are then corrected,
     which changes the phases, and the experiment has to run again.
+
+    Analysis Options:
+        calibrations (QuditCalibrations): The table to write to, if any.
+        auto_update (bool): Whether a good fit is written to the table.
+        group (str): The group of the table to write to.
+        plot (bool): Whether to draw the figure.
     """
 
     def analyze(self, sweep: Sweep) -> Findings:
-        """Fit the pulses."""
+        """Fit the pulses.
+
+        Args:
+            sweep: The single shots of a ``PulsePhases``.
+
+        Returns:
+            The results that the class describes.
+        """
         counts, record, metadata = (
             Counts.of(sweep),
             Record.from_metadata(sweep.metadata),

@@ -35,9 +35,11 @@ class PhaseCheck(CoherentExperiment):
         backend: The backend.
         group: The group of the table to read.
 
-    Options:
-        - ``repeats``: How often each circuit is played.
-        - ``probe_frequency``, ``avoid_gates`` and ``pulses`` have no use here.
+    Experiment Options:
+        repeats (int): How often each circuit is played, for more shots than one job takes.
+        avoid_gates (list[str]): Has no effect here.
+        pulses (dict): Must stay empty, since the phases belong to the table's pulses.
+        probe_frequency (float): Must stay unset, since the clouds belong to the table's tone.
     """
 
     def __init__(

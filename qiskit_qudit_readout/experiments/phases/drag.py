@@ -35,6 +35,12 @@ class DragLeakage(CoherentExperiment):
         calibrations: The table, whose readout must know level 2.
         backend: The backend.
         group: The group of the table to read and write.
+
+    Experiment Options:
+        repeats (int): How often each circuit is played, for more shots than one job takes.
+        avoid_gates (list[str]): Has no effect here.
+        pulses (dict): Must stay empty, since the phases belong to the table's pulses.
+        probe_frequency (float): Must stay unset, since the clouds belong to the table's tone.
     """
 
     _levels = 3

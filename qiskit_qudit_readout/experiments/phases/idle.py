@@ -36,6 +36,13 @@ class IdlePhase(CoherentExperiment):
         level: The upper of the two levels.
         backend: The backend.
         group: The group of the table to read and write.
+
+    Experiment Options:
+        longest_delay (float): The longest delay in seconds, unless the line is split.
+        repeats (int): How often each circuit is played, for more shots than one job takes.
+        avoid_gates (list[str]): Gates that must not be used to prepare the lower level.
+        pulses (dict): Must stay empty, since the phases belong to the table's pulses.
+        probe_frequency (float): Must stay unset, since the clouds belong to the table's tone.
     """
 
     def __init__(

@@ -38,6 +38,16 @@ class PhaseProof(CoherentExperiment):
         levels: How many levels have their phases tracked.
         backend: The backend.
         group: The group of the table to read and write.
+
+    Experiment Options:
+        num_samples (int): The number of random circuits.
+        seed (int): Chooses them.
+        two_photon (bool): Whether to use two-photon pulses. If not, a proof that passes withdraws
+            their phases.
+        repeats (int): How often each circuit is played, for more shots than one job takes.
+        avoid_gates (list[str]): Has no effect here.
+        pulses (dict): Must stay empty, since the phases belong to the table's pulses.
+        probe_frequency (float): Must stay unset, since the clouds belong to the table's tone.
     """
 
     def __init__(

@@ -45,6 +45,15 @@ class PulsePhases(CoherentExperiment):
         transition: A two-photon transition to measure, once the one-photon pulses are known. By
             default the one-photon pulses are measured, all together.
         group: The group of the table to read and write.
+
+    Experiment Options:
+        repetitions (list[int]): The lengths of the trains.
+        num_samples (int): The number of random sequences per pulse and length.
+        seed (int): Chooses the random axes.
+        repeats (int): How often each circuit is played, for more shots than one job takes.
+        avoid_gates (list[str]): Has no effect here.
+        pulses (dict): Must stay empty, since the phases belong to the table's pulses.
+        probe_frequency (float): Must stay unset, since the clouds belong to the table's tone.
     """
 
     def __init__(

@@ -15,10 +15,12 @@ from ..verdict import RIVAL_MARGIN, Evidence, Rival, chance_of_gain
 
 #: A phase holds while this much of the contrast is left. Populations are then right to 10%.
 HOLDING_CONTRAST = 0.8
-# The frequency is of use if its error turns the phase by less than this while the phase holds.
-_LARGEST_SLIP = 0.1
-# The drive lies within its own Stark shift of the line, which is a few MHz at the most.
-_LARGEST_DETUNING = 8e6
+# The frequency is of use if its error turns the phase by less than this while the phase holds,
+# or within the length of a long circuit if it holds for longer.
+_LARGEST_SLIP, _LONG_CIRCUIT = 0.1, 15e-6
+# The drive lies within its own Stark shift of the line. That is a few MHz, or for a very short
+# pulse a small part of its bandwidth.
+_LARGEST_DETUNING, _BANDWIDTHS = 8e6, 0.2
 # The search for the split follows this many beats within the longest delay.
 _MOST_BEATS = 60
 # Real fringes do not decay as a pure exponential. They may depart from one by this much.
@@ -49,15 +51,18 @@ class Fringe:
 
 
 def fit_idle(
-    delays: FloatArray, fringe: ComplexArray, errors: FloatArray
+    delays: FloatArray, fringe: ComplexArray, errors: FloatArray, pulse_length: float
 ) -> tuple[Fringe, Evidence]:
     """Fit a complex fringe whose real and imaginary parts each have the standard ``errors``.
+
+    The ``delays`` and the ``pulse_length`` are in seconds.
 
     Returns:
         The best fit, and what speaks for its detuning.
     """
     errors, longest = np.hypot(errors, _ENVELOPE_ERROR), float(delays.max())
-    detunings = np.arange(-_LARGEST_DETUNING, _LARGEST_DETUNING, 1 / (8 * longest))
+    largest = max(_LARGEST_DETUNING, _BANDWIDTHS / pulse_length)
+    detunings = np.arange(-largest, largest, 1 / (8 * longest))
     waves = np.exp(-2j * np.pi * detunings[:, None] * delays)
     fits = []
     for rate, split in _envelopes(delays, np.abs(fringe), errors):
@@ -82,7 +87,7 @@ def fit_idle(
     return best, Evidence(
         best.values[2],
         best.errors[2],
-        tolerance=_LARGEST_SLIP / (2 * np.pi * best.hold),
+        tolerance=_LARGEST_SLIP / (2 * np.pi * min(best.hold, _LONG_CIRCUIT)),
         chance=chance_of_gain(float(gain), 5, freedom, len(detunings)),
         misfit=math.sqrt(max(excess, 0.0)) / height if height else math.inf,
         rivals=[Rival(fit.values[2], fit.chi2 - best.chi2) for fit in fits],
