@@ -191,6 +191,19 @@ class Altered(LabBackend):
         return super().memory(circuit, shots)
 
 
+def planted(device, levels, depolarizing, leakage=0.0, interleaved=0.0, seed=0):
+    """A backend that depolarizes and leaks after each Clifford and each interleaved gate."""
+
+    def alter(populations, metadata):
+        steps, level = metadata["xval"], np.arange(len(populations))
+        kept = ((1 - depolarizing) * (1 - interleaved * metadata["interleaved"])) ** steps
+        inside = (1 - leakage) ** steps
+        mixed = kept * populations + (1 - kept) * (level < levels) / levels
+        return inside * mixed + (1 - inside) * (level == levels)
+
+    return Altered(device, alter, seed)
+
+
 def random_rotations(levels, rng):
     """Ten random rotations with Z gates between them, and the unitary that they make."""
     lines = [(i, j) for j in range(levels) for i in (j - 1, j - 2) if i >= 0]

@@ -15,6 +15,7 @@ from ..circuit.gates import transition_of
 from ..exceptions import QuditError
 from .plain import encode
 from .qudit import Qudit
+from .steps import phases as phase
 from .steps.base import Step
 from .steps.check import CloudCheck
 from .steps.fine import Amplitude, Decay, Detuning, Ramsey, Routes, fine_steps
@@ -29,7 +30,7 @@ KINDS: dict[str, type[Step]] = {
         *(Tone, Search, Spectroscopy, Rabi, Scan, Readout, Clouds, CloudCheck, Proof),
         *(Ramsey, Decay, Routes, Amplitude, Detuning),
     )
-}
+} | phase.KINDS
 
 
 def rough_steps(qudit: Qudit) -> list[Step]:
@@ -39,7 +40,7 @@ def rough_steps(qudit: Qudit) -> list[Step]:
 
 def further_steps(qudit: Qudit, *, fine: bool, phases: bool) -> list[Step]:
     """The steps that ``fine`` and ``phases`` add."""
-    return fine_steps(qudit) if fine else []
+    return (fine_steps(qudit) if fine else []) + (phase.phase_steps(qudit) if phases else [])
 
 
 def recheck_steps(qudit: Qudit) -> list[Step]:
@@ -55,7 +56,9 @@ def recheck_steps(qudit: Qudit) -> list[Step]:
         means, distances = (clouds.centers @ clouds.weights).tolist(), clouds.distances().tolist()
         shots = math.inf if clouds.shots is None else float(clouds.shots.min())
         readout = [CloudCheck(means=means, stored_shots=shots, distances=distances)]
-    return [*_gate_steps(qudit, lacking), *readout, Proof(check=True, fine=qudit.settings.fine)]
+    phases = phase.recheck_steps(qudit) if phase.has_phases(table, qudit.qubit, qudit.group) else []
+    proof = Proof(check=True, fine=qudit.settings.fine)
+    return [*_gate_steps(qudit, lacking), *readout, proof, *phases]
 
 
 def not_yet_taken(qudit: Qudit, steps: Iterable[Step]) -> list[Step]:

@@ -8,28 +8,14 @@ from qiskit.circuit.library import HGate
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
 from benchmarks.phases import benchmarking_pulls
-from qiskit_qudit_readout import QuditError, qudit_x
-from qiskit_qudit_readout.experiments.benchmarking import QuditRB
+from qiskit_qudit_readout import QuditError, QuditRB, qudit_x
 from qiskit_qudit_readout.physics.phases import Idling
 from test.devices import lab_table
-from test.phased import Altered, circuit_of, operations, quiet_device, read_table, results
+from test.phased import Altered, circuit_of, operations, planted, quiet_device, read_table, results
 from test.reference import DT, LabBackend
 
 DEVICE = quiet_device()
 SHORT = {"lengths": [1, 4, 10, 22, 45], "num_samples": 4, "seed": 1}
-
-
-def planted(levels, depolarizing, leakage=0.0, interleaved=0.0):
-    """A backend that depolarizes and leaks after each Clifford and each interleaved gate."""
-
-    def alter(populations, metadata):
-        steps, level = metadata["xval"], np.arange(len(populations))
-        kept = ((1 - depolarizing) * (1 - interleaved * metadata["interleaved"])) ** steps
-        inside = (1 - leakage) ** steps
-        mixed = kept * populations + (1 - kept) * (level < levels) / levels
-        return inside * mixed + (1 - inside) * (level == levels)
-
-    return Altered(DEVICE, alter)
 
 
 @pytest.mark.parametrize("levels", [2, 3, 4, 5])
@@ -42,7 +28,9 @@ def test_every_sequence_returns_to_the_ground_state(levels):
 
 @pytest.mark.parametrize("levels", [3, 4])
 def test_a_planted_depolarizing_error_is_found(levels):
-    experiment = QuditRB([0], read_table(DEVICE, levels), levels, planted(levels, 0.04), **SHORT)
+    experiment = QuditRB(
+        [0], read_table(DEVICE, levels), levels, planted(DEVICE, levels, 0.04), **SHORT
+    )
     found = results(experiment, shots=2000)
     assert found["problem"] is None
     assert found["error_per_clifford"].n == pytest.approx(0.04 * (1 - 1 / levels), rel=0.1)
@@ -50,7 +38,7 @@ def test_a_planted_depolarizing_error_is_found(levels):
 
 
 def test_planted_leakage_and_the_error_of_an_interleaved_gate_are_found():
-    backend = planted(3, 0.02, leakage=0.005, interleaved=0.03)
+    backend = planted(DEVICE, 3, 0.02, leakage=0.005, interleaved=0.03)
     experiment = QuditRB(
         [0], read_table(DEVICE, 3, 4), 3, backend, interleaved=qudit_x(0, 2), **SHORT
     )
@@ -102,7 +90,7 @@ def test_the_measured_lifetimes_set_the_limit_and_the_default_lengths():
     table = read_table(DEVICE, 2)
     table.update(0, None, {"t1_1": 2e-6})
     table.update(0, "x01", {"decoherence_rate": 1 / 4e-6})
-    experiment = QuditRB([0], table, 2, planted(2, 0.01), num_samples=2, seed=0)
+    experiment = QuditRB([0], table, 2, planted(DEVICE, 2, 0.01), num_samples=2, seed=0)
     found = results(experiment)
     # Of the 24 Cliffords, 4 need no pulse, 16 need one and 4 need two.
     assert found["pulses_per_clifford"] == pytest.approx(1, abs=0.06)

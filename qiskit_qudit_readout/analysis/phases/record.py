@@ -97,5 +97,5 @@ def agreement_figure(counts: Counts, predicted: FloatArray, heading: str, bad: b
         Series(expected, seen, curve=None if level else diagonal, label=f"read as {level}")
         for level, (expected, seen) in enumerate(zip(predicted.T, counts.shares.T, strict=True))
     ]
-    labels = {"xlabel": "Predicted share of the shots", "ylabel": "Measured share of the shots"}
-    return plot_curves(series, title=heading, bad=bad, marks=None, **labels)
+    xlabel, ylabel = "Predicted share of the shots", "Measured share of the shots"
+    return plot_curves(series, title=heading, xlabel=xlabel, ylabel=ylabel, bad=bad)
