@@ -1,5 +1,6 @@
 """The simulator as a backend."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
@@ -61,6 +62,7 @@ class TransmonSimulator(PulseBackend):
         self._x_pulses = [x_pulse(qudit, dt, playable) for qudit in qudits]
         self._tones = [default_tone(qudit, playable) for qudit in qudits]
         reported = list(map(reported_properties, qudits, self._x_pulses, self._tones))
+        self.max_tone_length = limits.pop("max_tone_length", math.inf)
         super().__init__(reported, dt, name=name, max_circuits=max_circuits, **limits)
 
     @classmethod
