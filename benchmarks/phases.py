@@ -165,8 +165,8 @@ def benchmarking_pulls(levels: int, trials: int, seed: int = 0) -> np.ndarray:
         shares = rng.binomial(shots, np.minimum(chances, 1)) / shots
         variances = (shares * (1 - shares) + 0.5 / shots) / shots
         signal = Measured(shares - 1 / levels, variances, np.zeros((len(shares), 1)))
-        rate, bar = fit_survival(np.repeat(lengths, samples), signal).rate
-        pulls.append((rate - true) / bar)
+        alpha, bar = fit_survival(np.repeat(lengths, samples), signal).first
+        pulls.append((1 - alpha - true) / bar)
     return np.array(pulls)
 
 

@@ -1,21 +1,24 @@
 """The error per Clifford, the leakage and a gate's own error, from randomized benchmarking."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from uncertainties import ufloat
+from qiskit_experiments.curve_analysis import CurveFitResult
 
 from ..exceptions import QuditError
-from ..fitting.benchmarking import Decay, fit_leakage, fit_survival
+from ..fitting.benchmarking import SURVIVAL, Decay, fit_leakage, fit_survival
 from ..fitting.verdict import Advice, Evidence, judge
 from ..io.sweep import Sweep
-from ..visualization.curves import Series, plot_curves
+from ..visualization.curves import Series
 from ..visualization.style import NEUTRAL
-from .base import Findings, QuditAnalysis
+from .base import Findings
 from .counts import Counts
-from .traces import title
+from .curve import Curves, QuditCurveAnalysis
+from .traces import CURVE_POINTS, measured, title
 
 FEWEST_LENGTHS = 3
 # A rate is of use if it is known to this part of itself, or if it is surely too small to show: that
@@ -36,7 +39,7 @@ _ADVICE = Advice(
 )
 
 
-class QuditRBAnalysis(QuditAnalysis):
+class QuditRBAnalysis(QuditCurveAnalysis):
     r"""Fit the decay of the ground state's population with the number of Cliffords, m.
 
     The populations are corrected for the readout. With :math:`P_\mathrm{in}` that of the qudit's
@@ -44,16 +47,36 @@ class QuditRBAnalysis(QuditAnalysis):
 
     .. math::
 
-        P_0 - P_\mathrm{in} / d = A \alpha^m + B, \qquad
+        P_0 - P_\mathrm{in} / d = a \alpha^m + b, \qquad
         r = \frac{(d - 1)(1 - \alpha) + L}{d}.
 
     The results are ``error_per_clifford`` (r) and ``alpha``; ``leakage`` (L) if the readout knows a
     higher level; ``gate_error`` if a gate was interleaved; ``coherence_limit``, the r of a qudit
     that only idles for as long, if its lifetimes were measured; and ``pulses_per_clifford``.
+
+    Analysis Options:
+        plot (bool): Whether to draw the figure.
+        plotter (BasePlotter): Draws the figure. Its options restyle it.
+        p0 (dict[str, float]): Starting values of ``alpha``, ``a`` and ``b``.
+        bounds (dict[str, tuple[float, float]]): Their least and greatest values.
+        fixed_parameters (dict[str, float]): Those that are not fitted. These three options hold
+            for the standard and the interleaved sequences alike.
+        calibrations (QuditCalibrations): Has no effect, since nothing is stored.
+        auto_update (bool): Has no effect.
+        group (str): Has no effect.
     """
 
+    _parameters = SURVIVAL
+
     def analyze(self, sweep: Sweep) -> Findings:
-        """Fit the standard sequences and, if there are any, the interleaved ones."""
+        """Fit the standard sequences and, if there are any, the interleaved ones.
+
+        Args:
+            sweep: The single shots of a :class:`.QuditRB`.
+
+        Returns:
+            The results that the class describes.
+        """
         counts, levels = Counts.of(sweep), sweep.metadata["levels"]
         level, kinds = np.arange(len(counts.response)), counts.coordinates["interleaved"]
         decays, leaks = [], []
@@ -62,12 +85,12 @@ class QuditRBAnalysis(QuditAnalysis):
             if len(np.unique(lengths)) < FEWEST_LENGTHS:
                 raise QuditError(f"A decay takes {FEWEST_LENGTHS} different lengths or more.")
             signal = own.expectation((level == 0) - (level < levels) / levels)
-            decays.append(fit_survival(lengths, signal))
+            decays.append(fit_survival(lengths, signal, self.constraints()))
             if len(level) > levels:
                 leaks.append(fit_leakage(lengths, own.expectation(level >= levels)))
 
-        alphas = [1 - ufloat(*decay.rate) for decay in decays]
-        leakages = [ufloat(*leak.rate) for leak in leaks] or [0.0] * len(decays)
+        alphas = [measured(*decay.first) for decay in decays]
+        leakages = [measured(*leak.first) for leak in leaks] or [0.0] * len(decays)
         results: dict[str, Any] = {
             "error_per_clifford": ((levels - 1) * (1 - alphas[0]) + leakages[0]) / levels,
             "alpha": alphas[0],
@@ -81,52 +104,64 @@ class QuditRBAnalysis(QuditAnalysis):
             if sweep.metadata.get(name) is not None:
                 results[name] = sweep.metadata[name]
         problem = next(filter(None, (_problem(decay, levels) for decay in decays)), None)
-        heading = title("Randomized benchmarking", sweep)
-        return Findings(
-            results=results,
-            problem=problem,
-            figure=partial(_figure, decays, leaks, results, levels, heading, problem is not None),
+        curves = Curves(
+            partial(_series, decays, leaks, {} if problem else results),
+            title("Randomized benchmarking", sweep),
+            xlabel="Number of Cliffords",
+            ylabel=f"Population of level 0, less 1/{levels} of the qudit's",
+            summary=partial(_summary, decays[0]),
         )
+        main = {"alpha": decays[0].first[0]}
+        findings = self.with_curves(Findings(results, problem=problem), curves, main)
+        if "coherence_limit" not in results or findings.figure is None:
+            return findings
+        limit = (decays[0], results["coherence_limit"], levels)
+        return replace(findings, figure=partial(_with_limit, findings.figure, *limit))
 
 
 def _problem(decay: Decay, levels: int) -> str | None:
-    (rate, error), ideal = decay.rate, 1 - 1 / levels
-    tolerance = max(_RELATIVE_TOLERANCE * rate, _SMALL_LOSS / decay.lengths.max())
+    (alpha, error), ideal = decay.first, 1 - 1 / levels
+    tolerance = max(_RELATIVE_TOLERANCE * (1 - alpha), _SMALL_LOSS / decay.lengths.max())
     chance = decay.chance if decay.values[1] > _LEAST_HEIGHT * ideal else 1.0
     misfit = _STRICTNESS * decay.misfit / ideal
-    return judge(Evidence(rate, error, tolerance, chance, misfit), _ADVICE)
+    return judge(Evidence(alpha, error, tolerance, chance, misfit), _ADVICE)
 
 
-def _figure(
-    decays: list[Decay],
-    leaks: list[Decay],
-    results: dict[str, Any],
-    levels: int,
-    heading: str,
-    bad: bool,
-) -> Figure:
-    def label(text: str, name: str) -> str:
-        value = results.get(name)
-        return text if bad or value is None else f"{text}: {name.replace('_', ' ')} {value:.2ueP}"
-
-    labels = [label("standard", "error_per_clifford"), label("interleaved", "gate_error")]
-    drawn = np.linspace(0, decays[0].lengths.max(), 300)
-    curves = [*zip(decays, labels, strict=False)]
-    curves += [(leak, label("outside the qudit", "leakage")) for leak in leaks[:1]]
-    figure = plot_curves(
-        [Series(d.lengths, d.means, d.errors, (drawn, d(drawn)), label=text) for d, text in curves],
-        title=heading,
-        xlabel="Number of Cliffords",
-        ylabel=f"Population of level 0, less 1/{levels} of the qudit's",
-        bad=bad,
+def _summary(decay: Decay) -> CurveFitResult:
+    free = np.diag(decay.covariance) > 0
+    freedom = max(len(decay.lengths) - int(free.sum()), 1)
+    return CurveFitResult(
+        method="least_squares",
+        model_repr={"standard": "a * alpha**m + b"},
+        dof=freedom,
+        chisq=decay.chi2,
+        reduced_chisq=decay.chi2 / freedom,
+        params=dict(zip(SURVIVAL, decay.values.tolist(), strict=True)),
+        var_names=[name for name, fitted in zip(SURVIVAL, free, strict=True) if fitted],
+        x_data=decay.lengths,
+        y_data=decay.means,
+        covar=decay.covariance[np.ix_(free, free)],
     )
-    if "coherence_limit" in results:
-        axis, limit = figure.axes[0], results["coherence_limit"]
-        best = decays[0].model(
-            np.array([limit * levels / (levels - 1), *decays[0].values[1:]]), drawn
-        )
-        axis.plot(
-            drawn, best, "--", color=NEUTRAL, linewidth=1, label=f"coherence limit {limit:.2g}"
-        )
-        axis.legend(fontsize=8)
+
+
+def _series(decays: list[Decay], leaks: list[Decay], results: dict[str, Any]) -> list[Series]:
+    def label(text: str, name: str, words: str) -> str:
+        return f"{text}: {words} {results[name]:.2ueP}" if name in results else text
+
+    labels = [
+        label("standard", "error_per_clifford", "error per Clifford"),
+        label("interleaved", "gate_error", "gate error"),
+    ]
+    drawn = np.linspace(0, decays[0].lengths.max(), CURVE_POINTS)
+    curves = [*zip(decays, labels, strict=False)]
+    curves += [(leak, label("outside the qudit", "leakage", "leakage")) for leak in leaks[:1]]
+    return [Series(d.lengths, d.means, d.errors, (drawn, d(drawn)), label=t) for d, t in curves]
+
+
+def _with_limit(draw: Callable[[], Figure], decay: Decay, limit: float, levels: int) -> Figure:
+    figure, drawn = draw(), np.linspace(0, decay.lengths.max(), CURVE_POINTS)
+    best = decay.model(np.array([1 - limit * levels / (levels - 1), *decay.values[1:]]), drawn)
+    axis, label = figure.axes[0], f"coherence limit: {limit:.2g}"
+    axis.plot(drawn, best, "--", color=NEUTRAL, linewidth=1, label=label)
+    axis.legend(fontsize=8)
     return figure

@@ -1,6 +1,6 @@
 """The decays of randomized benchmarking, with error bars from the scatter between sequences."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from .._arrays import FloatArray
+from .parameters import UNCONSTRAINED, Constraints, Parameter
 from .verdict import chance_of_gain
 
 # Populations that are corrected for the readout are taken to be right to about this. It holds the
@@ -17,6 +18,9 @@ _READOUT_ERROR = 0.015
 _FASTEST_SETTLING = 0.1
 # A prior this wide says nothing, but gives a parameter that the data leaves open a huge error bar.
 _UNKNOWN = 100.0
+
+#: The parameters of the survival ``a alpha^m + b``.
+SURVIVAL = ("alpha", "a", "b")
 
 Model = Callable[[FloatArray, FloatArray], FloatArray]
 
@@ -45,7 +49,7 @@ class Decay:
         means: The mean at each.
         errors: Its standard error.
         model: Gives the curve for parameter values and lengths.
-        values: The fitted parameters, of which the first is the loss per Clifford.
+        values: The fitted parameters, of which the first is the one that is wanted.
         covariance: Their covariance.
     """
 
@@ -61,8 +65,8 @@ class Decay:
         return self.model(self.values, lengths)
 
     @property
-    def rate(self) -> tuple[float, float]:
-        """The loss per Clifford, and its standard error."""
+    def first(self) -> tuple[float, float]:
+        """The first parameter, and its standard error."""
         return float(self.values[0]), float(np.sqrt(self.covariance[0, 0]))
 
     @property
@@ -83,32 +87,44 @@ class Decay:
         return chance_of_gain(flat - self.chi2, 2, 30 * len(self.lengths))
 
 
-def fit_survival(lengths: FloatArray, signal: Measured) -> Decay:
-    """Fit ``A (1 - rate)^m + B`` to a signal that ideally falls to 0.
+def fit_survival(
+    lengths: FloatArray, signal: Measured, constraints: Constraints = UNCONSTRAINED
+) -> Decay:
+    """Fit ``a alpha^m + b`` to a signal that ideally falls to 0.
 
     Args:
         lengths: The number of Cliffords in each sequence.
         signal: What each sequence gave.
+        constraints: The user's starts, bounds and fixed values.
     """
-    starts = [[rate, max(signal.values.max(), 0.1), 0.0] for rate in np.geomspace(1e-5, 0.7, 40)]
-    priors = [_UNKNOWN, _UNKNOWN, _READOUT_ERROR]
-    return _fit(_survival, lengths, signal, starts, priors, [-0.1, 0.0, -np.inf])
+    parameters = {
+        "alpha": Parameter(0.99, _UNKNOWN, 1e-3, 1.1),
+        "a": Parameter(max(signal.values.max(), 0.1), _UNKNOWN, 0.0, 2.0),
+        "b": Parameter(0.0, _READOUT_ERROR),
+    }
+    searched = [{"alpha": 1 - rate} for rate in np.geomspace(1e-5, 0.7, 40)]
+    starts = searched if constraints.given("alpha") is None else [{}]
+    return _fit(_survival, lengths, signal, constraints.apply(parameters), starts)
 
 
 def fit_leakage(lengths: FloatArray, signal: Measured) -> Decay:
     """Fit the population outside the qudit, which gains ``rate`` and loses a share per Clifford.
 
-    The arguments are those of :func:`fit_survival`.
+    The arguments are as in :func:`fit_survival`.
     """
     slopes = np.append(0.0, np.geomspace(1e-5, 0.3, 20))
-    starts = [[slope, seepage, 0.0] for slope in slopes for seepage in (1e-4, 3e-3, 3e-2)]
-    priors = [_UNKNOWN, _FASTEST_SETTLING, _READOUT_ERROR]
-    return _fit(_leakage, lengths, signal, starts, priors, [-0.1, 0.0, -np.inf])
+    starts = [{"rate": s, "seepage": seepage} for s in slopes for seepage in (1e-4, 3e-3, 3e-2)]
+    parameters = {
+        "rate": Parameter(0.0, _UNKNOWN, -0.1, 0.999),
+        "seepage": Parameter(0.0, _FASTEST_SETTLING, 0.0, 2.0),
+        "start": Parameter(0.0, _READOUT_ERROR),
+    }
+    return _fit(_leakage, lengths, signal, parameters, starts)
 
 
 def _survival(values: FloatArray, lengths: FloatArray) -> FloatArray:
-    rate, height, end = values
-    return np.asarray(height * (1 - rate) ** lengths + end)
+    alpha, height, end = values
+    return np.asarray(height * alpha**lengths + end)
 
 
 def _leakage(values: FloatArray, lengths: FloatArray) -> FloatArray:
@@ -122,11 +138,10 @@ def _fit(
     model: Model,
     lengths: FloatArray,
     signal: Measured,
-    starts: list[list[float]],
-    priors: list[float],
-    lowest: list[float],
+    parameters: Mapping[str, Parameter],
+    starts: Sequence[Mapping[str, float]],
 ) -> Decay:
-    """Fit with Gaussian priors about 0, of the standard deviations ``priors``."""
+    """Fit from the best of ``starts``. Each parameter's scale is that of a prior about 0."""
     distinct, own, sizes = np.unique(lengths, return_inverse=True, return_counts=True)
     averaging = (own == np.arange(len(distinct))[:, None]) / sizes[:, None]
     means, shot, shifts = (averaging @ part for part in signal)
@@ -135,13 +150,26 @@ def _fit(
     # A length that scattered little by chance must not rule the fit, so its weight is smoothed.
     smooth = np.convolve(np.pad(variances, 1, mode="edge"), [0.3, 0.4, 0.3], mode="valid")
 
-    def residuals(values: FloatArray) -> FloatArray:
-        return np.append((model(values, distinct) - means) / np.sqrt(smooth), values / priors)
+    priors, low, high = np.array([(p.scale, p.low, p.high) for p in parameters.values()]).T
+    free = low < high
 
-    start = min(map(np.array, starts), key=lambda values: float(np.sum(residuals(values) ** 2)))
-    fit = least_squares(residuals, start, bounds=(lowest, [0.999, 2.0, np.inf]), x_scale="jac")
-    influence = np.linalg.pinv(np.asarray(fit.jac, dtype=float))
-    covariance = influence * np.append(variances / smooth, np.ones(3)) @ influence.T
-    moved = influence[:, : len(distinct)] / np.sqrt(smooth) @ shifts
-    covariance += moved @ moved.T
-    return Decay(distinct, means, np.sqrt(variances), model, fit.x, covariance)
+    def complete(fitted: FloatArray) -> FloatArray:
+        values = np.array(low, dtype=float)
+        values[free] = fitted
+        return values
+
+    def residuals(fitted: FloatArray) -> FloatArray:
+        misses = (model(complete(fitted), distinct) - means) / np.sqrt(smooth)
+        return np.append(misses, fitted / priors[free])
+
+    tried = [[start.get(name, p.value) for name, p in parameters.items()] for start in starts]
+    best = min(np.clip(tried, low, high)[:, free], key=lambda x: float(np.sum(residuals(x) ** 2)))
+    covariance = np.zeros((len(free), len(free)))
+    if free.any():
+        fit = least_squares(residuals, best, bounds=(low[free], high[free]), x_scale="jac")
+        best = np.choose(fit.active_mask.astype(int) + 1, [low[free], fit.x, high[free]])
+        influence = np.linalg.pinv(np.asarray(fit.jac, dtype=float))
+        moved = influence[:, : len(distinct)] / np.sqrt(smooth) @ shifts
+        noise = np.append(variances / smooth, np.ones(len(best)))
+        covariance[np.ix_(free, free)] = influence * noise @ influence.T + moved @ moved.T
+    return Decay(distinct, means, np.sqrt(variances), model, complete(best), covariance)

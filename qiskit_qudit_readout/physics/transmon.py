@@ -16,11 +16,16 @@ _RATIO_RANGE = (15.0, 20_000.0)
 
 @dataclass(frozen=True)
 class Transmon:
-    """A transmon with Josephson energy ``ej`` and charging energy ``ec``, both in Hz.
+    """A transmon, as the Hamiltonian ``4 ec (n - ng)^2 - ej cos(phi)``.
 
-    >>> lagos = Transmon.from_spectrum(frequency=5.283628e9, anharmonicity=-339.234e6)
-    >>> round(lagos.ej / lagos.ec, 1)
-    45.6
+    Args:
+        ej: The Josephson energy in Hz.
+        ec: The charging energy in Hz.
+
+    Examples:
+        >>> lagos = Transmon.from_spectrum(frequency=5.283628e9, anharmonicity=-339.234e6)
+        >>> round(lagos.ej / lagos.ec, 1)
+        45.6
     """
 
     ej: float
@@ -32,7 +37,15 @@ class Transmon:
 
     @classmethod
     def from_spectrum(cls, frequency: float, anharmonicity: float) -> Self:
-        """Find the transmon with this 0-1 frequency and (negative) anharmonicity, in Hz."""
+        """Find the transmon that has a given spectrum.
+
+        Args:
+            frequency: The 0-1 frequency in Hz.
+            anharmonicity: The 1-2 frequency less the 0-1 frequency, in Hz. It is negative.
+
+        Returns:
+            The transmon.
+        """
         if not (frequency > 0 and anharmonicity < 0):
             raise ValueError(
                 "A transmon has a positive frequency and a negative anharmonicity, both in Hz; "
@@ -68,26 +81,65 @@ class Transmon:
         return int(np.sum(_diagonalize(self.ej / self.ec, 0.0, 1)[0] < self.ej / self.ec))
 
     def energies(self, levels: int, ng: float = 0.0) -> FloatArray:
-        """The lowest energies at offset charge ``ng``, counted from ``E_0`` at ``ng = 0``."""
+        """The lowest energies, counted from that of the ground state at ``ng = 0``.
+
+        Args:
+            levels: How many levels, from the ground state up.
+            ng: The offset charge, in Cooper pairs.
+
+        Returns:
+            The energies in Hz, of shape ``(levels,)``.
+        """
         ratio = self.ej / self.ec
         ground = float(_diagonalize(ratio, 0.0, levels)[0][0])
         return self.ec * (_diagonalize(ratio, float(ng), levels)[0][:levels] - ground)
 
     def charge_matrix_elements(self, levels: int, ng: float = 0.0) -> FloatArray:
-        """``|<j+1|n|j>|`` relative to that of 0-1, for ``j < levels - 1``: near ``sqrt(j + 1)``."""
+        """The matrix elements ``|<j+1|n|j>|``, relative to that of 0-1.
+
+        Args:
+            levels: How many levels, from the ground state up.
+            ng: The offset charge, in Cooper pairs.
+
+        Returns:
+            The elements, of shape ``(levels - 1,)``. They are near ``sqrt(j + 1)``.
+        """
         elements = _diagonalize(self.ej / self.ec, float(ng), levels)[1]
         return elements[: levels - 1] / float(elements[0])
 
     def transition_frequency(self, i: int, j: int) -> float:
-        """The frequency a photon from level ``i`` to ``j``: the mean of ``ng`` = 0 and 1/2."""
+        """The frequency per photon between two levels, averaged over ``ng`` = 0 and 1/2.
+
+        Args:
+            i: One level.
+            j: Another level.
+
+        Returns:
+            The frequency in Hz.
+        """
         return (self._per_photon(i, j, 0.0) + self._per_photon(i, j, 0.5)) / 2
 
     def frequency_difference(self, i: int, j: int) -> float:
-        """The frequency a photon from level ``i`` to ``j`` at ``ng`` = 0, less that at 1/2."""
+        """The frequency per photon between two levels at ``ng`` = 0, less that at 1/2.
+
+        Args:
+            i: One level.
+            j: Another level.
+
+        Returns:
+            The difference in Hz, which is the most by which charge parity can split the line.
+        """
         return self._per_photon(i, j, 0.0) - self._per_photon(i, j, 0.5)
 
     def charge_dispersion(self, level: int) -> float:
-        """The energy of ``level`` at ``ng`` = 0, less that at 1/2."""
+        """The energy of ``level`` at ``ng`` = 0, less that at 1/2.
+
+        Args:
+            level: The level.
+
+        Returns:
+            The difference in Hz.
+        """
         return float(self.energies(level + 1, 0.0)[level] - self.energies(level + 1, 0.5)[level])
 
     def _per_photon(self, i: int, j: int, ng: float) -> float:

@@ -66,6 +66,21 @@ def test_a_curve_that_is_no_decay_is_not_good(kept, message):
     assert message in results(experiment)["problem"]
 
 
+def test_the_fit_has_the_frameworks_artifacts_options_and_plotter():
+    experiment = QuditRB([0], read_table(DEVICE, 3), 3, planted(DEVICE, 3, 0.04), **SHORT)
+    experiment.analysis.set_options(fixed_parameters={"b": 0.0}, p0={"alpha": 0.9})
+    experiment.analysis.plotter.set_figure_options(xlabel="Depth")
+    data = experiment.run().block_for_results()
+    fit = data.artifacts("fit_summary").data
+    assert fit.params == pytest.approx({"alpha": 0.96, "a": 2 / 3, "b": 0.0}, abs=0.02)
+    assert fit.var_names == ["alpha", "a"]
+    assert data.analysis_results("alpha", dataframe=True).chisq.iloc[0] < 5
+    assert data.figure(0).figure.axes[0].get_xlabel() == "Depth"
+
+    experiment.analysis.set_options(bounds={"alpha": (0.5, 0.957)})
+    assert "on one of its bounds" in results(experiment)["problem"]
+
+
 def test_a_tone_without_clouds_is_refused():
     experiment = QuditRB([0], read_table(DEVICE, 3), 3, LabBackend([DEVICE]), **SHORT)
     experiment.set_experiment_options(probe_frequency=7e9)

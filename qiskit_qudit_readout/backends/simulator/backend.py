@@ -36,6 +36,15 @@ class TransmonSimulator(PulseBackend):
         name: The backend's name.
         max_circuits: The most circuits in a job.
         **limits: ``max_amplitude`` and the timing constraints of :class:`.PulseBackend`.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(frequency=5e9, anharmonicity=-300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, kappa=5e6, coupling=100e6))
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.sx(0)
+        >>> TransmonSimulator([qudit]).final_populations(circuit)[0, 0, :3].round(2).tolist()
+        [0.5, 0.5, 0.0]
     """
 
     origin = "simulated"
@@ -54,7 +63,7 @@ class TransmonSimulator(PulseBackend):
         if not isinstance(qudits, Sequence) or not all(
             isinstance(qudit, SimulatedQudit) for qudit in qudits
         ):
-            raise QuditError("qudits must be a list with one SimulatedQudit a qubit.")
+            raise QuditError("qudits must be a list with one SimulatedQudit per qubit.")
         self._qudits, self._dt = tuple(qudits), dt
         self._entropy = np.random.SeedSequence(seed).entropy
         self._jobs_played: Counter[tuple[int, ...]] = Counter()
@@ -77,6 +86,9 @@ class TransmonSimulator(PulseBackend):
             seed: For the qudits and for the shots.
             **overrides: Fields of :class:`.SimulatedQudit` to set on every qudit, such as
                 ``parity_switching=True``.
+
+        Returns:
+            The simulator, with as many qubits as ``backend``.
         """
         streams = np.random.SeedSequence(seed).spawn(backend.num_qubits)
         qudits = [
@@ -92,9 +104,15 @@ class TransmonSimulator(PulseBackend):
         return self._qudits
 
     def final_populations(self, circuits: QuantumCircuit | Iterable[QuantumCircuit]) -> FloatArray:
-        """The exact populations just before readout, of shape ``(circuit, qubit, level)``.
+        """The exact populations just before readout.
 
         A qubit that is not measured is taken at the end of its last instruction.
+
+        Args:
+            circuits: One circuit or several, in the backend's own instructions.
+
+        Returns:
+            The populations, of shape ``(circuit, qubit, level)``.
         """
         schedules = self.schedules(circuits)
         levels = max(qudit.num_levels for qudit in self._qudits)
@@ -108,11 +126,29 @@ class TransmonSimulator(PulseBackend):
     def play(
         self, schedules: Sequence[Schedule], shots: int, average: bool
     ) -> Iterator[dict[int, ComplexArray]]:
-        """Simulate the schedules, and yield the shots of one at a time."""
+        """Simulate a job.
+
+        Args:
+            schedules: One for each circuit.
+            shots: How often to play each.
+            average: Whether the mean would be enough. Single shots are given either way.
+
+        Returns:
+            For each schedule in turn, the IQ values of each measured qubit, of shape ``(shots,)``.
+        """
         return self._acquire(schedules, shots, average, self.options)
 
     def classify(self, qubit: int, tone: Tone, iq: ComplexArray) -> BoolArray:
-        """Read as 1 the shots that are nearer to the cloud of level 1 than to that of level 0."""
+        """Read as 1 the shots that are nearer to the cloud of level 1 than to that of level 0.
+
+        Args:
+            qubit: The qubit that was measured.
+            tone: The tone with which it was measured.
+            iq: The complex IQ values, of any shape.
+
+        Returns:
+            Whether each reads as 1, in the same shape.
+        """
         line = ReadoutLine(self._qudits[qubit], self._ladders(qubit), self._dt, [tone])
         zero, one = line.centers(tone)[:2]
         return np.asarray(np.abs(iq - one) < np.abs(iq - zero))

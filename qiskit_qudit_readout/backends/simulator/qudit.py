@@ -14,7 +14,7 @@ from ...physics.transmon import Transmon
 class SimulatedQudit:
     """A transmon with its resonator and lines. It has no decay or charge noise unless asked.
 
-    Attributes:
+    Args:
         transmon: Its energies are used as they are, with no Lamb shift.
         resonator: The readout resonator.
         drive_strength: The 0-1 Rabi frequency at amplitude 1, in Hz.
@@ -39,6 +39,12 @@ class SimulatedQudit:
         amplitude_error: The relative error of the reported X amplitude.
         readout_frequency_error: The default tone less the best one for levels 0 and 1, in Hz.
         unreported: The names of values that the backend keeps to itself, such as ``"t2"``.
+
+    Examples:
+        >>> transmon = Transmon.from_spectrum(frequency=5e9, anharmonicity=-300e6)
+        >>> resonator = Resonator(frequency=7e9, kappa=5e6, coupling=100e6)
+        >>> SimulatedQudit(transmon, resonator, ng=0.25, parity_switching=True).offset_charges
+        (0.25, 0.75)
     """
 
     transmon: Transmon
