@@ -1,10 +1,12 @@
 """A resonator's linewidth and dispersive shifts, from a sweep of the readout frequency."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from qiskit_experiments.curve_analysis import CurveFitResult
 from qiskit_experiments.framework import Options
 from uncertainties import ufloat
 
@@ -14,11 +16,15 @@ from ..fitting.resonator.fit import FEWEST_FREQUENCIES, ResonatorFit, fit_resona
 from ..inference.assignment import assignment_matrix, level_errors
 from ..inference.clouds import fit_clouds
 from ..io.sweep import SignalKind, Sweep
-from ..visualization.resonator import resonator_figure
+from ..visualization.resonator import Response
 from ..visualization.text import format_value
-from .base import Findings, QuditAnalysis
+from .base import Findings
+from .curve import Curves, QuditCurveAnalysis
 from .readout.data import ReadoutData
 
+_EQUATION = (
+    "c + exp(-2j * pi * f * cable_delay) * B(f) * (a + b / (1 + 2j * (f - resonance) / kappa))"
+)
 # The number of frequencies at which the model's readout error is worked out.
 _GRID = 601
 # A line that departs from a Lorentzian by this part of its height is called distorted.
@@ -34,7 +40,7 @@ _FORM_NOTES = {
 }
 
 
-class ResonatorAnalysis(QuditAnalysis):
+class ResonatorAnalysis(QuditCurveAnalysis):
     r"""Fit the resonator's response for every prepared state, from averages or single shots.
 
     The model covers reflection, transmission and a notch. For level :math:`j` it is
@@ -52,10 +58,17 @@ class ResonatorAnalysis(QuditAnalysis):
     model's best ``readout_frequency``. Single shots also give the model's ``overlap_errors`` on
     the fine grid ``frequencies``. Nothing is written to the table.
 
-    Options:
-        near: Of several resonators, take the one nearest to this frequency, not the strongest.
-        plot: Whether to draw the figure.
-        calibrations, auto_update, group: Unused, since nothing is stored.
+    Analysis Options:
+        near (float): Of several resonators, take the one nearest to this frequency.
+        p0 (dict[str, float]): Starting values of ``kappa``, ``cable_delay``, ``resonance_0`` and
+            so on.
+        bounds (dict[str, tuple[float, float]]): Their least and greatest values.
+        fixed_parameters (dict[str, float]): Values of them that are not fitted.
+        plot (bool): Whether to draw the figure.
+        plotter (BasePlotter): Draws the signal against frequency. Its options restyle it.
+        calibrations (QuditCalibrations): Unused, since nothing is stored.
+        auto_update (bool): Unused.
+        group (str): Unused.
 
     Examples:
         >>> f = np.linspace(6.99e9, 7.01e9, 101)
@@ -105,27 +118,73 @@ class ResonatorAnalysis(QuditAnalysis):
         in_hertz += [*(f"shift_{state}" for state in data.states[1:]), "readout_frequency"]
         others = ["cable_delay", "gain", "background", "frequencies", "overlap_errors"]
         results: dict[str, Any] = dict.fromkeys(in_hertz + others, np.nan)
+        resonances = [f"resonance_{state}" for state in data.states]
+        constraints = self.constraints([*resonances, "kappa", "cable_delay"])
+        widths = [constraints.given("kappa"), constraints.bounds.get("kappa", (0, 1))[1]]
+        if any(width is not None and width <= 0 for width in widths):
+            raise QuditError("The options ask for a kappa of 0 or less. Give its size in Hz.")
         fit, notes = None, data.notes
         if len(frequencies) < FEWEST_FREQUENCIES:
             problem: str | None = f"A resonator fit needs {FEWEST_FREQUENCIES} frequencies or more."
         else:
-            fit = fit_resonator(frequencies, centers, near=self.options.near)
+            fit = fit_resonator(
+                frequencies,
+                centers,
+                near=self.options.near,
+                constraints=constraints,
+                states=data.states,
+            )
             problem = fit.problem
             results |= _parameters(fit, data.states) | _prediction(fit, noise)
             if problem is None:
                 notes += tuple(_notes(fit, kind if centers.imag.any() or kind != "iq" else "real"))
-        return Findings(
-            results,
-            dict.fromkeys([*in_hertz, "frequencies"], "Hz") | {"cable_delay": "s"},
-            problem=problem,
-            notes=notes,
-            figure=partial(resonator_figure, data.states, frequencies, centers, fit),
+        units = dict.fromkeys([*in_hertz, "frequencies"], "Hz") | {"cable_delay": "s"}
+        main = dict(zip(resonances, fit.resonances, strict=True)) if fit else {}
+        if fit and "kappa" not in constraints.fixed:  # A known kappa is a help, but a bound is not.
+            main["kappa"] = fit.kappa
+        response = Response(data.states, frequencies, centers, fit)
+        curves = Curves(
+            response.series,
+            "Resonator",
+            xlabel="Readout frequency (GHz)",
+            unit=1e9,
+            ylabel=response.label,
+            marks={f"resonance {fit.resonances[0] / 1e9:.5f} GHz": fit.resonances[0]}
+            if fit
+            else {},
+            summary=partial(_summary, fit, resonances) if fit else None,
         )
+        findings = self.with_curves(Findings(results, units, {}, problem, notes), curves, main)
+        if findings.figure is None or not centers.imag.any() or self.plotter.options.axis:
+            return findings
+        return replace(findings, figure=partial(response.with_iq_plane, findings.figure))
 
 
 def resonator_findings(data: ReadoutData) -> Findings:
     """The findings of :class:`ResonatorAnalysis`, for data that sweeps frequency alone."""
     return ResonatorAnalysis()._findings(data, "iq")
+
+
+def _summary(fit: ResonatorFit, resonances: list[str]) -> CurveFitResult:
+    names = [*resonances, "kappa", "cable_delay"]
+    values = [*fit.resonances, fit.kappa, fit.delay]
+    params = {name: float(v) for name, v in zip(names, values, strict=True) if np.isfinite(v)}
+    free = np.flatnonzero(fit.covariance.diagonal() > 0)
+    residuals, solution = fit.residuals, fit.solution
+    chisq = float(residuals @ residuals)
+    return CurveFitResult(
+        method="leastsq",
+        model_repr={"signal": _EQUATION},
+        dof=solution.freedom,
+        chisq=chisq,
+        reduced_chisq=chisq / solution.freedom,
+        aic=chisq + 2 * solution.parameters,
+        bic=chisq + float(np.log(len(residuals))) * solution.parameters,
+        params=params,
+        var_names=[names[n] for n in free],
+        weighted_residuals=-residuals,
+        covar=fit.covariance[np.ix_(free, free)],
+    )
 
 
 def _notes(fit: ResonatorFit, kind: SignalKind) -> Iterator[str]:
@@ -159,7 +218,7 @@ def _notes(fit: ResonatorFit, kind: SignalKind) -> Iterator[str]:
 
 def _parameters(fit: ResonatorFit, states: tuple[int, ...]) -> dict[str, Any]:
     def measured(value: float, variance: float) -> Any:
-        return ufloat(value, np.sqrt(max(variance, 1e-60)))
+        return ufloat(value, np.sqrt(max(variance, 1e-60)))  # It warns of an error bar of 0.
 
     cov = fit.covariance
     results = {"kappa": measured(fit.kappa, cov[-2, -2])}

@@ -1,54 +1,83 @@
 """The figure of a resonator fit."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from .._arrays import ComplexArray, FloatArray
 from ..fitting.resonator.fit import ResonatorFit
-from .readout import LevelsPlotter, frequency_axis
-from .style import level_color, new_figure
+from .curves import Series
+from .style import level_color
+
+_GRID = 1000
+# The IQ plane takes this part of the figure's width.
+_IQ_SHARE = 0.35
 
 
-class ResponsePlotter(LevelsPlotter):
-    """Each level's measured response as dots, and the fitted one as a line."""
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The measured signal of each state, of shape (frequency, state), and its fit."""
 
-    series_keys = ("measured", "fitted")
+    states: Sequence[int]
+    frequencies: FloatArray
+    centers: ComplexArray
+    fit: ResonatorFit | None
 
-    def _plot_figure(self) -> None:
-        for level, data in self.series_data.items():
-            color, label = level_color(int(level)), f"|{level}⟩"
-            x, y = data["measured"]
-            self.drawer.scatter(x, y, color=color, marker="o", s=8, label=label, legend=True)
-            if "fitted" in data:
-                x, y = data["fitted"]
-                self.drawer.line(x, y, color=color, linewidth=1)
+    @property
+    def label(self) -> str:
+        """What :meth:`series` shows."""
+        return f"{'Signal' if self._signed else 'Magnitude'} (arb. units)"
 
+    @property
+    def _signed(self) -> bool:
+        return self.fit is not None and self.fit.form == "real"
 
-def resonator_figure(
-    states: Sequence[int], frequencies: FloatArray, centers: ComplexArray, fit: ResonatorFit | None
-) -> Figure:
-    """The magnitude against frequency, beside the path in the IQ plane."""
-    figure = new_figure(9.0, 3.8)
-    left, right = figure.subplots(1, 2, width_ratios=[3, 2])
-    origin, label = frequency_axis(frequencies)
-    grid = np.linspace(frequencies[0], frequencies[-1], 600)
-    views: dict[LevelsPlotter, Callable[[FloatArray, ComplexArray], object]] = {
-        ResponsePlotter.on(left, xlabel=label, ylabel="Magnitude (arb. units)"): (
-            lambda f, z: ((f - origin) / 1e6, np.abs(z))
-        ),
-        ResponsePlotter.on(right, xlabel="I (arb. units)", ylabel="Q (arb. units)"): (
-            lambda _, z: (z.real, z.imag)
-        ),
-    }
-    for plotter, view in views.items():
-        for j, state in enumerate(states):
-            plotter.set_series_data(state, measured=view(frequencies, centers[:, j]))
-            if fit is not None:
-                plotter.set_series_data(state, fitted=view(grid, fit.centers(grid)[:, j]))
-        plotter.figure()
-    right.set_aspect("equal")
-    if legend := right.get_legend():
-        legend.remove()
-    return figure
+    @property
+    def _grid(self) -> FloatArray:
+        """Even steps, and the measured frequencies, which may be finer near a narrow line."""
+        return np.union1d(
+            np.linspace(self.frequencies[0], self.frequencies[-1], _GRID), self.frequencies
+        )
+
+    def series(self) -> list[Series]:
+        """The magnitude of each state against frequency, with its fitted curve."""
+        shown = np.real if self._signed else np.abs
+        fitted = None if self.fit is None else shown(self.fit.centers(self._grid))
+        return [
+            Series(
+                self.frequencies,
+                shown(self.centers[:, column]),
+                curve=None if fitted is None else (self._grid, fitted[:, column]),
+                label=f"|{state}⟩",
+                level=state,
+            )
+            for column, state in enumerate(self.states)
+        ]
+
+    def with_iq_plane(self, draw: Callable[[], Figure]) -> Figure:
+        """The figure that ``draw`` makes, widened by the path in the IQ plane."""
+        figure = draw()
+        figure.set_figwidth(figure.get_figwidth() / (1 - _IQ_SHARE))
+        panels = figure.add_gridspec(1, 2, width_ratios=[1 - _IQ_SHARE, _IQ_SHARE])
+        figure.axes[0].set_subplotspec(panels[0])
+        plane = figure.add_subplot(panels[1], xlabel="I (arb. units)", ylabel="Q (arb. units)")
+        points, paths = self.centers, None
+        if self.fit is not None and self.fit.form == "iq":
+            points = points * self._without_cable(self.frequencies, self.fit)
+            paths = self.fit.centers(self._grid) * self._without_cable(self._grid, self.fit)
+            plane.set_title("With the cable delay removed", fontsize=10)
+        for column, state in enumerate(self.states):
+            color = level_color(state)
+            plane.plot(points[:, column].real, points[:, column].imag, ".", ms=3, color=color)
+            if paths is not None:
+                plane.plot(paths[:, column].real, paths[:, column].imag, lw=1, color=color)
+        plane.set_aspect("equal", adjustable="datalim")
+        plane.ticklabel_format(scilimits=(-3, 4))
+        figure.set_layout_engine("constrained")
+        return figure
+
+    @staticmethod
+    def _without_cable(frequencies: FloatArray, fit: ResonatorFit) -> ComplexArray:
+        return np.exp(2j * np.pi * (frequencies[:, None] - np.mean(fit.ends)) * fit.delay)

@@ -121,6 +121,43 @@ def test_a_distorted_dip_gives_its_frequency_and_a_note_on_kappa():
     assert ["surer than kappa" in note for note in findings.notes] == [True]
 
 
+def test_starting_values_choose_a_resonator():
+    signal = noisy(
+        (1 - 0.8 * sweeps.lorentzian(WIDE, 6.49e9, 1e6))
+        * (1 - 0.4 * sweeps.lorentzian(WIDE, 6.505e9, 1e6))
+    )
+    for options in ({"p0": {"resonance_0": 6.504e9}}, {"bounds": {"resonance_0": (6.5e9, 7e9)}}):
+        assert_finds(sweeps.analyze(WIDE, signal, **options), 6.505e9, 1e6, "also holds")
+
+
+def test_fixed_values_are_kept_and_a_bound_that_binds_is_a_bad_fit():
+    signal = noisy(SHAPES["notch"] * np.exp(-2j * np.pi * FREQUENCIES * 40e-9)[:, None])
+    fixed = {"kappa": 1.01 * KAPPA, "cable_delay": 40e-9}
+    findings = sweeps.analyze(FREQUENCIES, signal, fixed_parameters=fixed)
+    assert_finds(findings, RESONANCES[0], KAPPA)
+    assert {name: findings.results[name].n for name in fixed} == fixed
+    findings = sweeps.analyze(FREQUENCIES, signal, bounds={"kappa": (1e5, 0.9 * KAPPA)})
+    assert findings.results["kappa"].n == 0.9 * KAPPA
+    assert "bounds" in findings.problem
+    with pytest.raises(qr.QuditError, match="resonance_2, kappa"):
+        sweeps.analyze(FREQUENCIES, signal, p0={"width": 1e6})
+
+
+def test_chi_squared_the_artifacts_and_a_restyled_figure():
+    iq = draw_shots(np.random.default_rng(0), SHAPES["notch"], 0.01, shots=1)
+    analysis = qr.ResonatorAnalysis()
+    analysis.plotter.set_figure_options(ylabel="Transmission")
+    data = analysis.run(as_sweep(iq, frequency=FREQUENCIES).to_experiment_data())
+    kappa = data.block_for_results().analysis_results("kappa", dataframe=True).iloc[0]
+    assert kappa.chisq == pytest.approx(1, abs=0.2)
+    assert data.artifacts("fit_summary").data.ufloat_params["kappa"].s == pytest.approx(
+        kappa.value.s
+    )
+    raw = data.artifacts("curve_data").data.filter(series=2, category="raw")
+    assert raw.y == pytest.approx(np.abs(iq[:, 2, 0]))
+    assert data.figure(0).figure.axes[0].get_ylabel() == "Transmission"
+
+
 def test_a_sweep_of_the_power_too_is_not_averaged_over():
     iq = np.tile(LINE[:, 0], 2)[:, None]
     swept = {"frequency": np.tile(FREQUENCIES, 2), "amplitude": np.repeat([0.1, 0.2], 81)}

@@ -1,15 +1,19 @@
 """Fit a resonator's response to the signal of each level against frequency, and rate the fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._arrays import ComplexArray, FloatArray
+from ..parameters import UNCONSTRAINED, Constraints
 from .model import Solution
 from .rating import WIDEST, covariance_of, definite, main_line, misfit_of, problem_of, resonators
 from .search import best_model, undistorted
 from .traces import Form, phase_is_noisy, trace_of
+from .wishes import Wishes
 
 # One line on a flat background has five parameters in a magnitude, and the noise needs the rest.
 FEWEST_FREQUENCIES = 8
@@ -56,6 +60,14 @@ class ResonatorFit:
     ends: tuple[float, float]
     unit: float
 
+    @property
+    def residuals(self) -> FloatArray:
+        """What the model leaves of each real number, over the noise from point to point."""
+        left = self.solution.residuals
+        parts = left.view(float).reshape(len(left), -1)
+        noise = np.sqrt(np.mean(np.diff(parts, axis=0) ** 2) / 2)
+        return np.asarray(parts.ravel() / (noise or 1.0))
+
     def centers(self, frequencies: FloatArray) -> ComplexArray:
         """The fitted signal of each level, of shape (frequency, level)."""
         values = self.solution((frequencies - np.mean(self.ends)) / np.ptp(self.ends))
@@ -64,7 +76,12 @@ class ResonatorFit:
 
 
 def fit_resonator(
-    frequencies: ArrayLike, centers: ArrayLike, *, near: float | None = None
+    frequencies: ArrayLike,
+    centers: ArrayLike,
+    *,
+    near: float | None = None,
+    constraints: Constraints = UNCONSTRAINED,
+    states: Sequence[int] | None = None,
 ) -> ResonatorFit:
     """Fit a resonator in reflection, in transmission or as a notch.
 
@@ -74,6 +91,9 @@ def fit_resonator(
             Real values are a magnitude, or one quadrature if any is negative. Of complex values
             with a phase that cannot be used, the magnitude is fitted.
         near: Of several resonators, take the one nearest to this frequency, not the strongest.
+        constraints: On ``kappa``, ``cable_delay``, ``resonance_0`` and so on. One on a resonance
+            also serves as ``near``.
+        states: The number of each level in those names, if not 0, 1, 2 and so on.
 
     Returns:
         The fit, whose ``problem`` says whether to trust it.
@@ -96,27 +116,34 @@ def fit_resonator(
         raise ValueError(f"A resonator fit needs {FEWEST_FREQUENCIES} distinct frequencies.")
     order = np.argsort(tones)
     tones, signal = tones[order], signal[order]
+    names = tuple(f"resonance_{state}" for state in states or range(signal.shape[1]))
+    wishes = Wishes(constraints, names, (tones[0] + tones[-1]) / 2, float(np.ptp(tones)))
+    fit = partial(_fit, tones, signal, wishes, wishes.near if near is None else near)
     if not signal.imag.any():
-        return _fit(tones, signal, "real" if signal.real.min() < 0 else "magnitude", near)
+        return fit("real" if signal.real.min() < 0 else "magnitude")
     if phase_is_noisy((tones - tones[0]) / np.ptp(tones), signal):
         # A line of little loss shows in the phase alone, however noisy that is.
-        first = _fit(tones, signal, "magnitude", near)
-        second = first if first.problem is None else _fit(tones, signal, "iq", near)
+        first = fit("magnitude")
+        second = first if first.problem is None else fit("iq")
         return second if second.problem is None else first
-    first = _fit(tones, signal, "iq", near)
+    first = fit("iq")
     if first.problem is None:
         return first
-    second = _fit(tones, signal, "magnitude", near)
+    second = fit("magnitude")
     return second if second.problem is None and second.kappa < _PLAIN_DIP * np.ptp(tones) else first
 
 
-def _fit(tones: FloatArray, signal: ComplexArray, form: Form, near: float | None) -> ResonatorFit:
-    middle, span = (tones[0] + tones[-1]) / 2, float(np.ptp(tones))
+def _fit(
+    tones: FloatArray, signal: ComplexArray, wishes: Wishes, near: float | None, form: Form
+) -> ResonatorFit:
+    middle, span = wishes.middle, wishes.span
     trace, unit, wild = trace_of((tones - middle) / span, signal, form)
-    best, first_fits = best_model(trace)
+    best, first_fits = best_model(trace, wishes)
     solution = undistorted(best)
-    model, lines = solution.model, solution.model.lines
     index = main_line(solution, None if near is None else (near - middle) / span)
+    solution = wishes.obeyed(solution, index)
+    model, lines = solution.model, solution.model.lines
+    values = wishes.values(model, index)
     line, rest = lines[index], [n for n in range(len(lines)) if n != index]
     scales = np.array([span] * len(line.places) + [span, np.nan if trace.real else 1 / span])
     place = line.places[:1]
@@ -130,9 +157,9 @@ def _fit(tones: FloatArray, signal: ComplexArray, form: Form, near: float | None
     around = [n for n in around if lines[n].kappa > _FILTER_WIDTHS * line.kappa]
     others = [n for n in resonators(solution) if n in rest and n not in around]
     return ResonatorFit(
-        resonances=middle + span * line.places,
-        kappa=span * line.kappa,
-        delay=np.nan if trace.real else model.turns / span,
+        resonances=values[:-2],
+        kappa=float(values[-2]),
+        delay=np.nan if trace.real else float(values[-1]),
         covariance=covariance_of(solution, index) * np.outer(scales, scales),
         gain=complex(np.nan if trace.real else level * line.b[0]),
         background=complex(np.nan if trace.real else level * line.a + unit * solution.offset),

@@ -104,6 +104,7 @@ def _influence(solution: Solution, index: int) -> FloatArray:
     wanted = [*range(first, first + len(line.places) + 1), 0]
     influence = (np.linalg.pinv(solution.jacobian / sizes, 1e-7) / sizes[:, None])[wanted]
     influence[-2] *= line.kappa
+    influence[np.isin(wanted, solution.model.held())] = 0
     return np.asarray(influence)
 
 
@@ -130,7 +131,8 @@ def covariance_of(solution: Solution, index: int) -> FloatArray:
     doubt = (misfit_of(solution, index) * line.kappa) ** 2
     covariance[:-2, :-2] += doubt
     covariance[-2, -2] += doubt
-    return np.asarray(covariance)
+    free = influence.any(axis=1)
+    return np.asarray(covariance * np.outer(free, free))
 
 
 def problem_of(
@@ -139,7 +141,7 @@ def problem_of(
     """Why a line cannot be trusted, and what to try. ``best`` is the fit with its distortion."""
     lines, trace = solution.model.lines, solution.trace
     line, errors = lines[index], np.sqrt(covariance_of(solution, index).diagonal())
-    standing = standing_of(best, index)
+    standing = standing_of(best, index, finest_degree(solution.model, trace))
     places = 2 * len(trace.x) if trace.y.shape[1] == 1 else (2 * len(trace.x)) ** trace.y.shape[1]
     rivals = [
         Rival(other.places[0], score(fit) - score(best))

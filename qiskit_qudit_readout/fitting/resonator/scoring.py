@@ -41,12 +41,16 @@ def score(solution: Solution, floor: float = 0.0, price: float = PRICE) -> float
 
 
 def floor_of(solution: Solution) -> float:
-    """The variance at which the usual distortion of a line is worth one complex parameter."""
+    """The variance at which the usual distortion of a line is worth one complex parameter.
+
+    It is less if the residuals show less of a pattern, since the line is then not so distorted.
+    """
     sizes = [
         solution.height(index) ** 2 * max(line.covers(solution.trace.x, 1).sum(), 1)
         for index, line in enumerate(solution.model.lines)
     ]
-    return float(_USUAL_DISTORTION**2 * min(sizes) / (2 * PRICE))
+    pattern = correlation(solution, margin=1.0) * solution.squares
+    return float(min(_USUAL_DISTORTION**2 * min(sizes), pattern) / (2 * PRICE))
 
 
 def finest_degree(model: Model, trace: Trace) -> int:

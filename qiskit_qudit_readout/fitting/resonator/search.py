@@ -19,7 +19,9 @@ from .scoring import (
     score,
     sound,
 )
+from .wishes import Wishes
 
+# These bound the time of a fit. A window of a whole feedline may hold six resonators.
 _MOST_LINES, _MOST_ECHOES, _MOST_DISTORTIONS = 6, 3, 2
 _MOST_ROUNDS = 10
 _DEGREES = (0, 1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 24)
@@ -35,12 +37,14 @@ _BACKGROUND_PRICE = 3.0
 _PLAIN_GAIN = 100.0
 
 
-def best_model(trace: Trace) -> tuple[Solution, list[Solution]]:
+def best_model(trace: Trace, wishes: Wishes) -> tuple[Solution, list[Solution]]:
     """The best model with at least one line, and the first fits, from which it was chosen."""
     lorentzians = Lorentzians(trace)
-    first = [_smooth_enough(refine(model, trace)) for model in _starts(trace, lorentzians)]
-    floor = min(map(floor_of, first))
-    best = min(first, key=partial(score, floor=floor))
+    models = list(_starts(trace, lorentzians))
+    models += filter(None, [wishes.started(model) for model in models])
+    first = [_smooth_enough(refine(model, trace)) for model in models]
+    starts = [*first, *_pairs(first, lorentzians)]
+    best = min(starts, key=partial(score, floor=min(map(floor_of, starts))))
     for _ in range(_MOST_ROUNDS):
         fits = (refine(model, trace) for model in _neighbours(best, lorentzians))
         gains = {fit: _gain(fit, best) for fit in fits if sound(fit)}
@@ -67,6 +71,16 @@ def _starts(trace: Trace, lorentzians: Lorentzians) -> Iterator[Model]:
         if degree <= len(trace.x) // 5:
             for model in lorentzians.with_line(Solution(Model(turns, degree), trace))[1]:
                 yield replace(model, degree=min(degree, finest_degree(model, trace)))
+
+
+def _pairs(first: list[Solution], lorentzians: Lorentzians) -> Iterator[Solution]:
+    """Two lines on a plain background, such as a filter's, which a polynomial could only mimic."""
+    plain = [fit for fit in first if fit.model.degree <= 1 and not fit.model.offset]
+    plain = sorted(plain, key=lambda fit: fit.squares)
+    if plain and _unexplained(plain[0], floor_of(plain[0])):
+        for model in (model for fit in plain[:2] for model in lorentzians.with_line(fit)[1]):
+            if sound(pair := refine(model, plain[0].trace)):
+                yield pair
 
 
 def _smooth_enough(solution: Solution) -> Solution:
@@ -171,8 +185,8 @@ class Standing(NamedTuple):
     lead: float
 
 
-def standing_of(solution: Solution, index: int) -> Standing:
-    """Fit the sweep again without a line, on the same background and on richer ones."""
+def standing_of(solution: Solution, index: int, finest: int) -> Standing:
+    """Fit the sweep without a line, on the same background and on ones past the ``finest``."""
     trace, floor = solution.trace, floor_of(solution)
     line = solution.model.lines[index]
     if not line.distortion and correlation(solution, margin=2.0):
@@ -195,8 +209,7 @@ def standing_of(solution: Solution, index: int) -> Standing:
 
     gain = (rival.squares - solution.squares) / variance
     standing = partial(Standing, gain, solution.parameters - rival.parameters)
-    finest = max(model.degree, finest_degree(solution.model, trace))
-    degree = min(finest + _SPARE_DEGREES, len(trace.x) // 3)
+    degree = min(max(model.degree, finest) + _SPARE_DEGREES, len(trace.x) // 3)
     # Most lines stand far above even the richest background, and then no search is needed.
     richest = Solution(replace(rival.model, degree=min(degree, _DEGREES[-1])), trace)
     richest = refine(with_echo(richest, max(degree / 2, 1)) or richest.model, trace)
