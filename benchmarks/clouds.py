@@ -24,11 +24,11 @@ def _centers(rng, frequencies):
     return resonator.amplitudes(TRANSMON, LEVELS, frequencies)
 
 
-def _shots(rng, frequencies, shots):
+def _shots(rng, frequencies, shots, stretch=1.0):
     centers = _centers(rng, frequencies)
     size = (len(centers), LEVELS, shots)
     cloud = (np.arange(LEVELS)[:, None] - (rng.random(size) < DECAY)).clip(0)
-    noise = rng.normal(0, SIGMA, (*size, 2)) @ [1, 1j]
+    noise = rng.normal(0, SIGMA, (*size, 2)) @ [stretch**0.5, 1j / stretch**0.5]
     return centers[np.arange(len(centers))[:, None, None], cloud] + noise
 
 
@@ -74,30 +74,33 @@ def _quadrature(centers):
     ]
 
 
-def _gaussian_mixture(iq):
+def _gaussian_mixture(iq, kind):
     """The peer starts from each state's mean, which spares it k-means and fixes its labels."""
     centers = []
     for states in iq:
+        full = np.linalg.inv([np.cov(shots.real, shots.imag) for shots in states])
+        precisions = {"spherical": 2 / states.var(axis=1), "tied": full[0], "full": full}
         mixture = GaussianMixture(
             LEVELS,
-            covariance_type="spherical",
+            covariance_type=kind,
             init_params="random_from_data",
             means_init=_pairs(states.mean(axis=1)),
             weights_init=np.full(LEVELS, 1 / LEVELS),
-            precisions_init=1 / (states.var(axis=1) / 2),
+            precisions_init=precisions[kind],
         )
         centers.append(mixture.fit(_pairs(states)).means_ @ [1, 1j])
     return np.array(centers)
 
 
-def _fit_comparison(work, frequencies, shots):
+def _fit_comparison(covariance, frequencies, shots):
+    kind = {"auto": "spherical", "shared": "tied", "each": "full"}[covariance]
     return Comparison(
-        work,
-        "scikit-learn GaussianMixture",
+        f"clouds ({covariance}) from {len(frequencies)} x {LEVELS} x {shots:,} shots",
+        f"scikit-learn GaussianMixture ({kind})",
         5,
-        lambda rng: _shots(rng, frequencies, shots),
-        lambda iq: fit_clouds(iq).centers,
-        _gaussian_mixture,
+        lambda rng: _shots(rng, frequencies, shots, 1 if covariance == "auto" else 3),
+        lambda iq: fit_clouds(iq, covariance=covariance).centers,
+        partial(_gaussian_mixture, kind=kind),
         # The median, as the peer has no labels to hold apart the clouds that overlap.
         lambda ours, theirs: float(np.median(np.abs(ours - theirs))) / SIGMA,
         tolerance=0.1,
@@ -126,10 +129,9 @@ def comparisons() -> Iterator[Comparison]:
         tolerance=1e-8,
         peer_scale=601 / 3,
     )
-    yield _fit_comparison("clouds from 4 x 50,000 shots", [7.253e9], 50_000)
-    yield _fit_comparison(
-        "clouds from 41 x 4 x 2000 shots", np.linspace(7.251e9, 7.255e9, 41), 2000
-    )
+    for covariance in ("auto", "shared", "each"):
+        yield _fit_comparison(covariance, [7.253e9], 50_000)
+        yield _fit_comparison(covariance, np.linspace(7.251e9, 7.255e9, 41), 2000)
     yield Comparison(
         "classifying a million shots",
         "scikit-learn LDA",

@@ -16,7 +16,6 @@ from ..analysis.calibrated_readout import CalibratedReadout
 from ..analysis.populations import NO_REFERENCE, PopulationAnalysis, qudit_by_qudit
 from ..calibrations.routes import calibrated_routes
 from ..calibrations.table import QuditCalibrations
-from ..circuit.gates import levels_of, qudit_x
 from ..circuit.pulses import TONE
 from ..compiler.transpiler import ApplyQuditCalibrations
 from ..exceptions import QuditError
@@ -127,7 +126,8 @@ class QuditPopulations(QuditExperiment):
 
         The frequencies take turns, so that a drift affects all alike.
         """
-        body = self._pulses(self._circuit)
+        apply = ApplyQuditCalibrations(self._calibrations, self.physical_qubits, group=self._group)
+        body = apply(self._circuit)
         readouts, repeats = self._readouts(), self._repeats()
         turns = sorted(
             ((turn + 0.5) / count, setting)
@@ -137,11 +137,6 @@ class QuditPopulations(QuditExperiment):
         own = [NO_REFERENCE] * self.num_qubits
         circuits = [self._measured(body, readouts, setting, own) for _, setting in turns]
         return circuits + self._references(readouts)
-
-    def _pulses(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        apply = ApplyQuditCalibrations(self._calibrations, self.physical_qubits, group=self._group)
-        pulses: QuantumCircuit = apply(circuit)
-        return pulses
 
     def _references(self, readouts: Sequence[CalibratedReadout]) -> list[QuantumCircuit]:
         """Every level at every frequency. Several qudits are prepared side by side."""
@@ -155,7 +150,7 @@ class QuditPopulations(QuditExperiment):
         for step in range(max(readout.levels for readout in readouts)):
             levels = [step % readout.levels for readout in readouts]
             try:
-                body = self._pulses(self._preparing(levels))
+                body = self._preparing(levels)
             except QuditError:
                 if wanted:
                     raise
@@ -166,19 +161,15 @@ class QuditPopulations(QuditExperiment):
         return circuits
 
     def _preparing(self, levels: Sequence[int]) -> QuantumCircuit:
-        """The named gates that take each qudit to its level."""
+        """The pulses that take each qudit to its level, as they did in the calibration."""
         circuit, avoid = QuantumCircuit(self.num_qubits), self.experiment_options.avoid_gates
+        table, group = self._calibrations, self._group
         for slot, (qubit, level) in enumerate(zip(self.physical_qubits, levels, strict=True)):
             routes = calibrated_routes(
-                self._calibrations,
-                qubit,
-                level,
-                group=self._group,
-                avoid=avoid,
-                needed_by="A reference",
+                table, qubit, level, group=group, avoid=avoid, needed_by="A reference"
             )
             for gate in routes[0]:
-                circuit.append(qudit_x(*levels_of(gate)), [slot])
+                circuit.append(table.drive(qubit, gate, group=group).instruction(), [slot])
         return circuit
 
     def _measured(
@@ -244,7 +235,7 @@ class QuditPopulations(QuditExperiment):
             if unknown := sorted(circuits[0].count_ops().keys() - known):
                 raise QuditError(
                     f"Neither the table nor {self.backend.name} has {', '.join(unknown)}. Write "
-                    "the circuit with qudit_x, x, sx, rx, qudit_drive and delay."
+                    "the circuit with qudit gates, one-qubit gates, pulses and delays."
                 )
         return circuits
 

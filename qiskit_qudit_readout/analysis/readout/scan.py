@@ -66,12 +66,10 @@ class Scan:
         """The clouds at the best frequency, with finer detail if the shots call for it."""
         shots = self.data.shots[self.choice.index].astype(np.int64)
         clouds = replace(self.clouds.at(self.choice.index), shots=shots)
-        doubtful = (
-            clouds.shape == "each" or self.choice.by_counts or self.clipped or self.extra_cloud
-        )
-        return (
-            with_detail(clouds, self.best_iq) if doubtful and self.covariance == "auto" else clouds
-        )
+        if self.covariance != "auto":
+            return clouds
+        signs = clouds.shape == "each", self.choice.by_counts, self.clipped, self.extra_cloud
+        return with_detail(clouds, self.best_iq, irregular=any(signs))
 
     @cached_property
     def best_counted(self) -> FloatArray:

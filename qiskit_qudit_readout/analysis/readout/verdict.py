@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...inference.clouds.detail import has_trails
 from .data import ReadoutData
 from .scan import Scan
 
@@ -93,11 +94,11 @@ def _misfits(scan: Scan) -> Iterator[str]:
             "The counted errors differ from those of the fitted clouds, so the frequency was "
             "chosen by the counts."
         )
-    if detail := scan.best_clouds.detail:
+    if (detail := scan.best_clouds.detail) and not has_trails(scan.best_clouds):
         cause = "" if scan.extra_cloud or scan.clipped else ", as when phase noise curves them"
         yield (
             f"The clouds are not Gaussian{cause}. A mixture of {len(detail.centers)} Gaussians "
-            "counts fewer errors, and classifies the shots."
+            "makes fewer errors, and classifies the shots."
         )
 
 

@@ -16,7 +16,7 @@ def refine(
 
     Two plain steps of expectation-maximisation give a direction and a length for a long one
     (Varadhan and Roland's SQUAREM), which is kept if it gains. The climb ends when a whole cycle
-    gains less than ``tolerance``.
+    gains less than ``tolerance``, or when the plain steps show that it would.
     """
     problem = Problem.of(table, start, shape)
     here = problem.pack(start)
@@ -25,7 +25,11 @@ def refine(
     for _ in range(_MAX_CYCLES):
         twice, plain = problem.step(once)
         first, bend = once - here, twice - 2 * once + here
-        length = np.clip(np.linalg.norm(first) / (np.linalg.norm(bend) + 1e-300), 1, longest)
+        steps_left = max(float(np.linalg.norm(first) / (np.linalg.norm(bend) + 1e-300)), 1.0)
+        if abs(plain - height) * steps_left**2 < tolerance:
+            once, height = twice, plain
+            break
+        length = min(steps_left, longest)
         leap = here + 2 * length * first + length**2 * bend
         if length > 1.5:
             leap = problem.step(leap)[0]

@@ -6,14 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import ComplexArray
-from ..gaussians import complexes, vectors, whitened
+from ..gaussians import complexes, outer, vectors, whitened
 from .climb import refine
-from .mixture import EACH, ROUND, SHARED, Mixture, Shape, ShotTable
+from .densities import relative_densities, seen_from
+from .mixture import EACH, FLOOR, ROUND, SHARED, Mixture, Shape, ShotTable
 from .model import Clouds
 from .search import thinned
 
 _DETAIL_SHOTS, _EXTRA_SHOTS = 4096, 2000  # per state, enough to see a part of 1%
 _FEWEST_SHOTS = 50  # per state, below which there is nothing to learn beyond a Gaussian
+_LEAST_SAVING = 0.02  # of the errors, below which plain clouds are worth keeping
+_SEED_WEIGHT, _WEIGHT_STEPS = 0.01, 20  # a weight that starts at zero would stay there
 
 _EXTRA_SHARE = 0.04  # of one state's shots
 _EXTRA_DISTANCE = 3.0  # widths from every other centre
@@ -32,34 +35,95 @@ def shape_of(clouds: Clouds) -> Shape:
     return Shape(clouds.shape != "round", clouds.shape == "each" or own_widths)
 
 
-def with_detail(clouds: Clouds, iq: Sequence[ComplexArray]) -> Clouds:
-    """The clouds of one frequency, with a finer mixture if that counts clearly fewer errors.
+def with_detail(clouds: Clouds, iq: Sequence[ComplexArray], *, irregular: bool) -> Clouds:
+    """The clouds of one frequency, with a finer mixture if that makes fewer errors.
 
-    Gaussians are added while the Bayesian information criterion asks for them.
+    The mixture has trails of decay or, if the shots look ``irregular``, Gaussians placed freely.
+    The Bayesian information criterion chooses.
     """
     if min(map(len, iq)) < _FEWEST_SHOTS:
         return clouds
-    table = [[thinned(shots, _DETAIL_SHOTS) for shots in iq]]
-    price = (5 + len(iq)) / 2 * np.log(sum(map(len, table[0])))
-    best, height = refine(table, mixture_of(clouds), EACH, tolerance=0.5)
+    shots = [thinned(own, _DETAIL_SHOTS) for own in iq]
+    price = np.log(sum(map(len, shots))) / 2
+    levels, noise = len(iq), shape_of(clouds).parameters(len(iq))
+    added = {clouds: 0, _with_trails(clouds, shots): levels - 1}
+    for shape in (SHARED, EACH) if irregular else ():
+        mixture = _free_mixture(clouds, shots, shape, price)
+        if (count := len(mixture.centers)) > levels:
+            added[mixture] = (count - levels) * (2 + levels) + shape.parameters(count) - noise
+    best = max(added, key=lambda model: _log_likelihood(model, shots) - price * added[model])
+    if best is clouds or _saving(clouds, best, shots) < _LEAST_SAVING:
+        return clouds
+    return replace(clouds, detail=best)
+
+
+def has_trails(clouds: Clouds) -> bool:
+    """Whether the detail of these clouds adds nothing to them but trails of decay."""
+    detail, levels = clouds.detail, len(clouds.centers)
+    return detail is not None and np.array_equal(detail.centers[:levels], clouds.centers)
+
+
+def reweighted(clouds: Clouds, iq: Sequence[ComplexArray]) -> Clouds:
+    """The same Gaussians, with the weights that best fit these shots of each state."""
+    weights = (clouds.weights + _SEED_WEIGHT).T
+    for shares, shots in zip(weights, iq, strict=True):
+        densities = np.exp(seen_from(clouds, shots)[1].clip(-200))
+        for _ in range(_WEIGHT_STEPS):
+            shares *= densities @ (1 / (shares @ densities + FLOOR)) + 1e-300
+            shares /= shares.sum()
+    return replace(clouds, weights=weights.T)
+
+
+def _with_trails(clouds: Clouds, iq: Sequence[ComplexArray]) -> Clouds:
+    """The clouds, and a long Gaussian between each and the one below.
+
+    A shot that decays during the tone is equally likely to lie anywhere between the two centres.
+    """
+    centers, noise = clouds.centers, clouds.covariances()
+    spread = (noise[1:] + noise[:-1]) / 2 + outer(vectors(np.diff(centers))) / 12
+    start = Clouds(
+        np.append(centers, (centers[1:] + centers[:-1]) / 2),
+        float(np.mean(clouds.sigma)),
+        np.vstack([clouds.weights, np.zeros_like(clouds.weights[1:])]),
+        clouds.shots,
+        np.concatenate([noise, spread]),
+    )
+    return reweighted(start, iq)
+
+
+def _free_mixture(clouds: Clouds, iq: Sequence[ComplexArray], shape: Shape, price: float) -> Clouds:
+    """Add Gaussians for as long as each gains its ``price`` per parameter."""
+    table, parameters = [iq], 2 + len(iq) + shape.parameters(2) - shape.parameters(1)
+    best, height = refine(table, mixture_of(clouds), shape, tolerance=0.5)
     for _ in range(2 * len(iq)):
         starts = _with_surplus(table, best), _with_split(table, best)
-        fits = [refine(table, start, EACH, tolerance=0.5) for start in starts]
+        fits = [refine(table, start, shape, tolerance=0.5) for start in starts]
         richer, reached = max(fits, key=lambda fit: fit[1])
-        if reached - height < price:
+        if reached - height < price * parameters:
             break
         best, height = richer, reached
-    if len(best.weights) == len(iq):
-        return clouds
-    detailed = replace(clouds, detail=Clouds.from_mixture(best, clouds.shots).at(0))
-    changes = np.concatenate(
-        [
-            (detailed.classify(shots) == state).astype(int) - (clouds.classify(shots) == state)
-            for state, shots in enumerate(iq)
-        ]
-    )
-    # McNemar's test, at one and a half standard deviations.
-    return detailed if changes.sum() > 1.5 * np.sqrt(np.abs(changes).sum()) else clouds
+    return Clouds.from_mixture(best, clouds.shots).at(0)
+
+
+def _log_likelihood(clouds: Clouds, iq: Sequence[ComplexArray]) -> float:
+    """That of the shots of each state. No wild shot costs more than a fixed amount."""
+    volume = np.linalg.slogdet(clouds.covariances())[1].mean() / 2
+    total = 0.0
+    for shares, shots in zip(clouds.weights.T, iq, strict=True):
+        density = shares @ np.exp(seen_from(clouds, shots)[1].clip(-200))
+        total += float(np.log(density + FLOOR).sum() - volume * len(shots))
+    return total
+
+
+def _saving(clouds: Clouds, detail: Clouds, iq: Sequence[ComplexArray]) -> float:
+    """The share of the errors that ``detail`` expects to save; 0 if it counts more of them."""
+    shots, states = np.concatenate(iq), np.repeat(np.arange(len(iq)), [len(own) for own in iq])
+    chances = relative_densities(detail, shots) @ detail.weights + 1e-300
+    chances /= chances.sum(axis=1, keepdims=True)
+    labels = np.array([clouds.classify(shots), chances.argmax(axis=1)])
+    counted = (labels != states).sum(axis=1)
+    before, after = (1 - chances[np.arange(len(shots)), labels]).sum(axis=1)
+    return float((before - after) / (before + 1)) if counted[1] <= counted[0] else 0.0
 
 
 @dataclass(frozen=True)
@@ -78,6 +142,8 @@ def find_extra_cloud(iq: Sequence[ComplexArray], clouds: Clouds) -> ExtraCloud |
     Nor does a cloud that is merely wide or curved.
     """
     table = [[thinned(shots, _EXTRA_SHOTS) for shots in iq]]
+    if clouds.shape == "round" and not any(_has_strays(clouds, shots) for shots in table[0]):
+        return None
     shape = ROUND if clouds.shape == "round" else SHARED
     start, plain = refine(table, mixture_of(clouds), shape_of(clouds), tolerance=1)
     if clouds.shape == "each":  # a cloud may have stretched to take in the extra one
@@ -95,6 +161,13 @@ def find_extra_cloud(iq: Sequence[ComplexArray], clouds: Clouds) -> ExtraCloud |
     ):
         return None
     return ExtraCloud(complex(richer.centers[0, -1]), state, float(share[state]))
+
+
+def _has_strays(clouds: Clouds, iq: ComplexArray) -> bool:
+    """Whether more shots lie far from every centre than Gaussian tails would put there."""
+    squares = (seen_from(clouds, iq)[0] ** 2).sum(axis=1).min(axis=0)
+    usual = len(iq) * np.exp(-(_EXTRA_DISTANCE**2) / 2)
+    return bool(np.sum(squares > _EXTRA_DISTANCE**2) > usual + np.sqrt(usual))
 
 
 def _with_surplus(table: ShotTable, mixture: Mixture) -> Mixture:

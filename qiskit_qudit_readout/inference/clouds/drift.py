@@ -12,7 +12,7 @@ from ..gaussians import vectors, whitener
 from ..populations.heat import Heat
 from .climb import refine
 from .densities import calibration_errors, seen_from
-from .detail import mixture_of, shape_of
+from .detail import mixture_of, reweighted, shape_of
 from .fit import fit_clouds
 from .mixture import FLOOR
 from .model import Clouds
@@ -84,12 +84,11 @@ def follow(
     errors = np.maximum(level_errors(matrix), overlap).clip(1e-9, 0.5)
     placed = np.exp(-(ndtri(overlap.clip(1e-12, 0.5)) ** 2)) / (2 * np.pi * errors * (1 - errors))
     shots = 1 / ((1 - placed) / (new + old) + placed / new)
-    return (
-        replace(moved, weights=weights, shots=np.rint(shots).astype(np.int64)),
-        matrix,
-        heat,
-        drift,
-    )
+    if detail := moved.detail:
+        change = reweighted(detail, [thinned(own, _MOST_SHOTS) for own in references]).weights
+        detail = replace(detail, weights=detail.weights + share * (change - detail.weights))
+    pooled = replace(moved, weights=weights, shots=np.rint(shots).astype(np.int64), detail=detail)
+    return pooled, matrix, heat, drift
 
 
 def _reheated(heat: Heat | None, fresh: Clouds, before: Clouds | None) -> Heat | None:

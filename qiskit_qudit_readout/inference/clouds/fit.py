@@ -63,9 +63,10 @@ def fit_clouds(
     clouds = Clouds.from_mixture(found.mixture, shots, own_widths=shape == WIDTHS)
     if swept:
         return clouds
-    if shape is None and (found.shape.separate or found.wild > _MOST_WILD):
-        return with_detail(clouds.at(0), table[0])
-    return clouds.at(0)
+    if shape is not None:
+        return clouds.at(0)
+    irregular = found.shape.separate or found.wild > _MOST_WILD
+    return with_detail(clouds.at(0), table[0], irregular=irregular)
 
 
 def _shape(covariance: str, equal_widths: bool | None) -> Shape | None:
