@@ -124,10 +124,10 @@ def lab(levels, heat=0.0, t1=np.inf, samples=1600, seed=1, **faults):
     return AmplifierBackend([device(heat=heat, t1=t1)], seed=seed, **faults), table
 
 
-def measure_clouds(backend, table, levels, shots=2000):
+def measure_clouds(backend, table, levels, shots=2000, qubit=0):
     """Measure and store the clouds of the table's tone, and return the findings."""
-    tone = [table.tone(0).frequency]
-    experiment = qr.ReadoutFrequencySweep([0], table, levels, backend, frequencies=tone)
+    tone = [table.tone(qubit).frequency]
+    experiment = qr.ReadoutFrequencySweep([qubit], table, levels, backend, frequencies=tone)
     data = experiment.run(analysis=None, shots=shots).block_for_results()
     findings = experiment.analysis.analyze(Sweep.from_experiment_data(data))
     experiment.analysis.store(findings, data.metadata, data.experiment_id)

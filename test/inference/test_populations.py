@@ -237,7 +237,7 @@ def test_clouds_without_shots_stay_empty_under_an_uncertain_calibration():
     for _ in range(15):
         clouds = fit_clouds([draw_shots(rng, centers, 0.13, level, 2000) for level in np.eye(4)])
         iq = draw_shots(rng, centers, 0.13, PURE, 2000)
-        posterior = clouds.populations(iq, correct_decay=True, calibration_shots=True, check=False)
+        posterior = clouds.populations(iq, correct_decay=True, calibration_uncertainty=True)
         assert posterior.mean == pytest.approx(PURE, abs=0.012)
 
 

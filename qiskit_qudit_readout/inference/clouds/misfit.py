@@ -110,7 +110,7 @@ def _compared(clouds: "Clouds", iq: ComplexArray) -> Misfit:
     widening = np.sqrt(max(1 + pulls[-1] / (counts @ usual[:, 0]), 0))
 
     # What a change of the shares could explain as well is no evidence.
-    rivals = ratios - ratios[shares.argmax()]
+    rivals = _free_shares(ratios, shares)
     crossed, known = rivals @ scores.T, rivals @ rivals.T + np.eye(len(rivals))
     scores -= np.linalg.solve(known, crossed).T @ rivals
     pulls = scores.sum(axis=1)
@@ -131,6 +131,16 @@ def _compared(clouds: "Clouds", iq: ComplexArray) -> Misfit:
         chances.append(chdtrc(directions.shape[1], max(statistic, 0.0)))
     p_value = min(float(np.min(chances / _TEST_SHARES)), 1.0)
     return Misfit(p_value, float(shift), float(widening), strays)
+
+
+def _free_shares(ratios: FloatArray, shares: FloatArray) -> FloatArray:
+    """Each shot's score for the share of each cloud, leaving out the clouds that stay empty."""
+    rivals = ratios - ratios[shares.argmax()]
+    while True:
+        step = np.linalg.solve(rivals @ rivals.T + np.eye(len(rivals)), rivals.sum(axis=1))
+        if (free := shares + step > 0).all():
+            return np.asarray(rivals)
+        rivals, shares = rivals[free], shares[free]
 
 
 def _allowance(clouds: "Clouds") -> FloatArray:
