@@ -46,7 +46,7 @@ def pairs(iq):
 def pure_shots(backend, frequency, levels, shots):
     """Shots by (level, shot) of perfectly prepared levels."""
     prepared = np.repeat(np.arange(levels), shots)
-    return backend.shots(backend.devices[0], frequency, prepared).reshape(levels, shots)
+    return backend.signal(backend.devices[0], frequency, prepared).reshape(levels, shots)
 
 
 def error_of(labels):
@@ -87,12 +87,10 @@ def best_peer_error(amplifier, levels, points=49, shots=5000):
 
 
 def calibrated_error(amplifier, levels, seed, **faults):
-    """After ``calibrate``: the stored clouds' error on new shots, or NaN if none were stored."""
+    """After ``calibrate``: the stored clouds' error on new shots, or NaN if it was flagged."""
     backend = AmplifierBackend([device()], amplifier, seed=seed, **faults)
     table = lab_table(backend.devices)
-    with warnings.catch_warnings(action="ignore"):
-        qr.calibrate(backend, [0], table, levels)
-    if table.lookup("centers", 0, "measure") is None:
+    if qr.calibrate(backend, [0], table, levels).flagged:
         return np.nan
     backend.tuned = None  # another experiment has used the generator meanwhile
     iq = pure_shots(backend, table.tone(0).frequency, levels, 50_000)
@@ -192,7 +190,7 @@ def rotation_alarms(state, trials, shots=2000, **faults):
     def drawn(shares, count, degrees=0.0):
         backend.gain = np.exp(1j * np.radians(degrees))
         prepared = backend.rng.choice(levels, count, p=shares)
-        return backend.shots(backend.devices[0], frequency, prepared, samples)
+        return backend.signal(backend.devices[0], frequency, prepared, samples)
 
     def fitted(count):
         return qr.fit_clouds([drawn(own, count) for own in np.eye(levels)])

@@ -98,7 +98,7 @@ class AmplifierBackend(LabBackend):
         self.jobs.clear()
         return super().run(circuits, **options)
 
-    def shots(self, device, frequency, levels, samples=1600):
+    def signal(self, device, frequency, levels, samples=1600):
         """The IQ values of shots that start the tone in ``levels``."""
         if self.retune == "circuit" or (self.retune and frequency != self.tuned):
             self.phase, self.tuned = self.rng.uniform(0, 2 * np.pi), frequency
@@ -113,7 +113,7 @@ class AmplifierBackend(LabBackend):
             frequency, _, samples = dict(operations)["readout_tone"]
             populations = device.populations(operations)
             levels = self.rng.choice(len(populations), shots, p=populations)
-            memory[:, slot] = self.shots(device, frequency, levels, samples)
+            memory[:, slot] = self.signal(device, frequency, levels, samples)
         return memory.view(float).reshape(shots, -1, 2)
 
     def played(self, circuit):

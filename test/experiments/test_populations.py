@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
 from qiskit.primitives import BackendSamplerV2
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
@@ -256,7 +257,7 @@ def with_gate(name, *arguments):
         ([0], "x01", None, "is a QuantumCircuit"),
         ([0, 1], QuantumCircuit(1), None, "Give one for each"),
         ([0], with_gate("measure", 0, 0), None, "measure of its own"),
-        ([0], with_gate("reset", 0), None, "Write the circuit with"),
+        ([0], with_gate("append", Gate("mine", 1, []), [0]), None, "Write the circuit with"),
         ([0], QuantumCircuit(1), "optimal", "one ReadoutPlan for each"),
         ([0], QuantumCircuit(1), qr.plan_readout([0, 1], 0.1), "does not know its frequencies"),
     ],

@@ -16,7 +16,7 @@ from .scan import Scan
 NAMES = (
     *("readout_frequency", "assignment_error", "assignment_matrix"),
     *("overlap_error", "overlap_matrix", "centers", "sigma", "weights"),
-    *("covariance", "cloud_shape", "thermal_population", "heat_errors", "loss_errors"),
+    *("covariance", "cloud_shape", "phase", "thermal_population", "heat_errors", "loss_errors"),
     *("frequencies", "counted_errors", "overlap_errors", "level_frequencies", "next_frequencies"),
 )
 UNITS = {"readout_duration": "samples", "durations": "samples"} | dict.fromkeys(
@@ -28,7 +28,8 @@ def results(
     data: ReadoutData, scans: Sequence[Scan], best: Scan, default: float | None
 ) -> dict[str, Any]:
     """All the results. ``default`` is the frequency that the table had before."""
-    return _chosen(best) | _gain(best, default) | _other_settings(data, scans, best)
+    others = _gain(best, default) | _other_settings(data, scans, best)
+    return _chosen(best) | {"phase": data.phase} | others
 
 
 def updates(data: ReadoutData, best: Scan) -> dict[Any, Any]:

@@ -68,8 +68,8 @@ class Scan:
         clouds = replace(self.clouds.at(self.choice.index), shots=shots)
         if self.covariance != "auto":
             return clouds
-        signs = clouds.shape == "each", self.choice.by_counts, self.clipped, self.extra_cloud
-        return with_detail(clouds, self.best_iq, irregular=any(signs))
+        signs = self.choice.by_counts, self.clipped, self.extra_cloud
+        return with_detail(clouds, self.best_iq, suspect=any(signs))
 
     @cached_property
     def best_counted(self) -> FloatArray:

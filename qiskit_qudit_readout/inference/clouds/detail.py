@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import chdtrc
 
 from ..._arrays import ComplexArray
 from ..gaussians import complexes, outer, vectors, whitened
@@ -16,6 +17,7 @@ from .search import thinned
 _DETAIL_SHOTS, _EXTRA_SHOTS = 4096, 2000  # per state, enough to see a part of 1%
 _FEWEST_SHOTS = 50  # per state, below which there is nothing to learn beyond a Gaussian
 _LEAST_SAVING = 0.02  # of the errors, below which plain clouds are worth keeping
+_FALSE_SKEW = 0.01  # how often Gaussian clouds may cost the time of a search for more
 _SEED_WEIGHT, _WEIGHT_STEPS = 0.01, 20  # a weight that starts at zero would stay there
 
 _EXTRA_SHARE = 0.04  # of one state's shots
@@ -35,11 +37,11 @@ def shape_of(clouds: Clouds) -> Shape:
     return Shape(clouds.shape != "round", clouds.shape == "each" or own_widths)
 
 
-def with_detail(clouds: Clouds, iq: Sequence[ComplexArray], *, irregular: bool) -> Clouds:
+def with_detail(clouds: Clouds, iq: Sequence[ComplexArray], *, suspect: bool) -> Clouds:
     """The clouds of one frequency, with a finer mixture if that makes fewer errors.
 
-    The mixture has trails of decay or, if the shots look ``irregular``, Gaussians placed freely.
-    The Bayesian information criterion chooses.
+    The mixture has trails of decay or, for skewed clouds and for shots that are ``suspect`` for
+    another reason, Gaussians placed freely. The Bayesian information criterion chooses.
     """
     if min(map(len, iq)) < _FEWEST_SHOTS:
         return clouds
@@ -47,6 +49,7 @@ def with_detail(clouds: Clouds, iq: Sequence[ComplexArray], *, irregular: bool) 
     price = np.log(sum(map(len, shots))) / 2
     levels, noise = len(iq), shape_of(clouds).parameters(len(iq))
     added = {clouds: 0, _with_trails(clouds, shots): levels - 1}
+    irregular = suspect or (shape_of(clouds) != ROUND and _is_skewed(clouds, shots))
     for shape in (SHARED, EACH) if irregular else ():
         mixture = _free_mixture(clouds, shots, shape, price)
         if (count := len(mixture.centers)) > levels:
@@ -72,6 +75,20 @@ def reweighted(clouds: Clouds, iq: Sequence[ComplexArray]) -> Clouds:
             shares *= densities @ (1 / (shares @ densities + FLOOR)) + 1e-300
             shares /= shares.sum()
     return replace(clouds, weights=weights.T)
+
+
+def _is_skewed(clouds: Clouds, iq: Sequence[ComplexArray]) -> bool:
+    """A score test of the clouds' third moments, which curved or cut-off clouds have."""
+    parts = []
+    for shares, shots in zip(clouds.weights.T, iq, strict=True):
+        away, logs = seen_from(clouds, shots)
+        owned = shares[:, None] * np.exp(logs.clip(-200))
+        x, y = away.swapaxes(0, 1)
+        hermite = np.array([x * (x * x - 3), y * (x * x - 1), x * (y * y - 1), y * (y * y - 3)])
+        parts.append(hermite * (owned / (owned.sum(axis=0) + FLOOR)))
+    scores = np.concatenate(parts, axis=2)
+    statistics = scores.sum(axis=2) ** 2 / ((scores**2).sum(axis=2) + 1)
+    return bool(chdtrc(statistics.size, statistics.sum()) < _FALSE_SKEW)
 
 
 def _with_trails(clouds: Clouds, iq: Sequence[ComplexArray]) -> Clouds:

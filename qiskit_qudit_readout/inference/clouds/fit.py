@@ -65,8 +65,7 @@ def fit_clouds(
         return clouds
     if shape is not None:
         return clouds.at(0)
-    irregular = found.shape.separate or found.wild > _MOST_WILD
-    return with_detail(clouds.at(0), table[0], irregular=irregular)
+    return with_detail(clouds.at(0), table[0], suspect=found.wild > _MOST_WILD)
 
 
 def _shape(covariance: str, equal_widths: bool | None) -> Shape | None:
