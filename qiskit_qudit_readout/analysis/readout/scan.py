@@ -118,11 +118,18 @@ def best_scan(scans: Sequence[Scan]) -> Scan:
     """The scan of least counted error, among those clear of an extra cloud if there are any.
 
     Counting sees what a longer or stronger tone costs in decay and leakage; distance does not.
+    A longer tone must count fewer errors than a shorter one by more than the noise of the count.
     """
     spoiled = [scan for scan in scans if scan.extra_cloud]
     clear = [scan for scan in scans if not any(_at_least(scan, other) for other in spoiled)]
     usable = [scan for scan in clear if not scan.alike()]
-    return min(usable or scans, key=lambda s: (s.counted_errors.mean(), s.overlap_errors.mean()))
+    ranked = sorted(
+        usable or scans, key=lambda s: (s.counted_errors.mean(), s.overlap_errors.mean())
+    )
+    least = ranked[0].counted_errors.mean()
+    noise = np.sqrt(2 * least / ranked[0].data.shots[ranked[0].choice.index].sum())
+    as_good = [scan for scan in ranked if scan.counted_errors.mean() < least + noise]
+    return min(as_good or ranked[:1], key=lambda scan: scan.tone.get("duration", 0))
 
 
 def _at_least(scan: Scan, other: Scan) -> bool:
