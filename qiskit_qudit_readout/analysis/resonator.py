@@ -13,6 +13,7 @@ from uncertainties import ufloat
 from .._arrays import FloatArray
 from ..exceptions import QuditError
 from ..fitting.resonator.fit import FEWEST_FREQUENCIES, ResonatorFit, fit_resonator
+from ..fitting.resonator.rating import DISTORTED
 from ..inference.assignment import assignment_matrix, level_errors
 from ..inference.clouds import fit_clouds
 from ..io.sweep import SignalKind, Sweep
@@ -27,8 +28,6 @@ _EQUATION = (
 )
 # The number of frequencies at which the model's readout error is worked out.
 _GRID = 601
-# A line that departs from a Lorentzian by this part of its height is called distorted.
-_DISTORTED = 0.02
 
 _NO_PHASE = "so the cable delay and the best readout frequency are unknown."
 _FORM_NOTES = {
@@ -206,7 +205,7 @@ def _notes(fit: ResonatorFit, kind: SignalKind) -> Iterator[str]:
             f"The resonator lies within a wider line at {listed(fit.filters)}, such as a Purcell "
             "filter. The results are those of the narrow mode."
         )
-    if fit.misfit > _DISTORTED:
+    if fit.misfit > DISTORTED:
         yield (
             f"The line departs from a resonator's shape by {fit.misfit:.0%} of its height, as a "
             "short or strong tone makes it do. Its frequency is surer than kappa, which is only "

@@ -15,11 +15,6 @@ from .roles import assign_roles, of_one_qubit
 from .sweep import Sweep
 
 
-def from_arrays(arrays: Mapping[str, NDArray[Any]], options: ReadOptions) -> Sweep:
-    """A sweep from arrays by name."""
-    return from_fields([Field(name, values) for name, values in arrays.items()], options)
-
-
 def from_fields(found: Sequence[Field], options: ReadOptions) -> Sweep:
     """A sweep from the columns of a table, or from arrays that share their axes."""
     found = unused.selected(of_one_qubit(found, options), options)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._arrays import FloatArray
 from ..exceptions import QuditError
-from . import limits, names
+from . import names
 from .options import SWEPT, ReadOptions
 
 # For a role whose values come with no unit: its base unit, the range of the largest value in which
@@ -33,6 +33,7 @@ class Field:
         unit: Its unit, if the file has one beside the name.
         aliases: Other names that the file has for it, such as a ``long_name``.
         axes: The name of each axis, or None for an axis that the file leaves unlabelled.
+        group: The start of its name that says where it lies, and not what it holds.
     """
 
     name: str
@@ -40,6 +41,7 @@ class Field:
     unit: str | None = None
     aliases: tuple[str, ...] = ()
     axes: tuple[str | None, ...] = ()
+    group: str = ""
 
     @property
     def varies(self) -> bool:
@@ -54,7 +56,17 @@ class Field:
     @property
     def role(self) -> str | None:
         """The role that its names give it."""
-        return next(filter(None, map(names.role_of, (self.name, *self.aliases))), None)
+        own = self.name.removeprefix(self.group)
+        return next(filter(None, map(names.role_of, (own, *self.aliases))), None)
+
+
+def in_groups(found: Sequence[Field]) -> list[Field]:
+    """The fields, named also by their group only where none in it has a role of its own.
+
+    So ``amplitude/values`` is the amplitude, but ``rabi_amp/data`` beside ``rabi_amp/amps`` is not.
+    """
+    telling = {field.group for field in found if field.role and field.values.size > 1}
+    return [field if field.group in telling else replace(field, group="") for field in found]
 
 
 def warn(message: str) -> None:
@@ -79,16 +91,6 @@ def named(fields: Sequence[Field], wanted: str | int) -> Field:
     raise QuditError(
         f"No single column is called {wanted!r}. It has {listing(f.name for f in fields)}."
     )
-
-
-def columns_of(name: str, array: NDArray[Any], options: ReadOptions) -> list[Field]:
-    """A file's only array: its named columns, the columns that the user numbers, or itself."""
-    if array.dtype.names:
-        return [Field(column, array[column]) for column in array.dtype.names]
-    if array.ndim == 2 and any(str(wanted) != name for wanted in options.columns.values()):
-        limits.require_at_most(array.shape[1], limits.FIELDS, "columns")
-        return [Field(f"column {n}", values) for n, values in enumerate(array.T, start=1)]
-    return [Field(name, array)]
 
 
 def numbers(field: Field, role: str, options: ReadOptions) -> NDArray[Any]:

@@ -10,12 +10,12 @@ import xarray as xr
 
 from ..exceptions import QuditError
 from . import fields, limits, matlab, names
-from .arrays import from_fields
 from .datasets import field_of, from_dataset, text_of
 from .fields import Field
 from .labs import pycqed, qualibrate, quantify
 from .options import ReadOptions
 from .sweep import Sweep
+from .unnamed import from_arrays
 
 # What h5py, h5netcdf, SciPy and xarray raise for a damaged file.
 _DAMAGE = (OSError, ValueError, LookupError, TypeError, RuntimeError, AttributeError, OverflowError)
@@ -34,7 +34,7 @@ def read_hdf5(path: Path, options: ReadOptions) -> Sweep:
     if isinstance(content, pycqed.Table):
         return pycqed.read(content, options)
     if not isinstance(content, xr.Dataset):
-        return from_fields(content, options)
+        return from_arrays(content, options)
     if quantify.wrote(content):
         return quantify.read(content, options)
     if qualibrate.wrote(content):
@@ -53,10 +53,11 @@ def _load(path: Path, options: ReadOptions) -> xr.Dataset | pycqed.Table | list[
                     return table
             arrays = _datasets(file)
             if any("MATLAB_class" in array.attrs for array in arrays.values()):
-                return matlab.fields_of(_matlab_arrays(arrays), options)
+                return matlab.fields_of(_matlab_arrays(arrays))
             labelled = [array for array in arrays.values() if "DIMENSION_LIST" in array.attrs]
             if not labelled or not all(len(dim) for array in labelled for dim in array.dims):
-                return [f for name, array in arrays.items() for f in _plain_fields(name, array)]
+                found = [f for name, array in arrays.items() for f in _plain_fields(name, array)]
+                return fields.in_groups(found)
             group = _group({array.parent.name for array in labelled}, options)
         how = {"engine": "h5netcdf", "phony_dims": "sort", "group": group}
     with xr.open_dataset(path, decode_times=False, decode_timedelta=False, **how) as dataset:
@@ -104,7 +105,11 @@ def _plain_fields(name: str, array: Any) -> list[Field]:
         _flat(dim[0].name) if len(dim) else dim.label or None
         for dim in (array.dims if array.ndim else ())
     )
-    return [replace(field_of(_flat(name), values, array.attrs), axes=axes)]
+    return [
+        replace(
+            field_of(_flat(name), values, array.attrs), axes=axes, group=_flat(array.parent.name)
+        )
+    ]
 
 
 def _flat(name: str) -> str:

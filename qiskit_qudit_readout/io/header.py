@@ -81,7 +81,7 @@ def find_header(head: Sequence[str]) -> Header:
     likely = [n for n in fitting if n in rows and scores[n][0] and len(rows[n]) >= width]
     place = max(likely) if likely else max(fitting, key=scores.__getitem__)
     below = min(n for n in rows if n > place)
-    if below not in numeric and all(map(names.is_unit, rows[below])):
+    if below not in numeric and 2 * sum(map(names.is_unit, rows[below])) > len(rows[below]):
         units = [unit.strip("()[]{}") for unit in rows[below]]
         return Header(separator, candidates[place], units, len(candidates[place]), below + 1)
     return Header(separator, candidates[place], (), len(candidates[place]), place + 1)

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from ..exceptions import QuditError
 from . import fields, limits
-from .arrays import from_fields
 from .fields import Field
 from .options import ReadOptions
 from .sweep import Sweep
+from .unnamed import from_arrays
 
 # The codes of MathWorks' "MAT-File Format": the types of an element, and the classes of an array.
 _HEADER_BYTES = 128
@@ -33,10 +33,10 @@ _Element = tuple[int, memoryview]
 
 def read_matlab(path: Path, options: ReadOptions) -> Sweep:
     """Read the numeric variables of a ``.mat`` file, and those within its structures."""
-    return from_fields(fields_of(arrays_in(path.read_bytes()), options), options)
+    return from_arrays(fields_of(arrays_in(path.read_bytes())), options)
 
 
-def fields_of(arrays: Mapping[str, NDArray[Any]], options: ReadOptions) -> list[Field]:
+def fields_of(arrays: Mapping[str, NDArray[Any]]) -> list[Field]:
     """The arrays as fields, without the axes of length 1 that MATLAB gives to every vector."""
     squeezed = {name: array.squeeze() for name, array in arrays.items() if array.size}
     if not squeezed:
@@ -44,9 +44,8 @@ def fields_of(arrays: Mapping[str, NDArray[Any]], options: ReadOptions) -> list[
             "It holds no array of numbers. Cell arrays, tables and objects are not read, so "
             "save their columns as plain variables."
         )
-    if len(squeezed) == 1:
-        return fields.columns_of(*squeezed.popitem(), options)
-    return [Field(name, values) for name, values in squeezed.items()]
+    found = [Field(name, a, group=name.rpartition(" ")[0]) for name, a in squeezed.items()]
+    return fields.in_groups(found)
 
 
 def arrays_in(content: bytes) -> dict[str, NDArray[Any]]:

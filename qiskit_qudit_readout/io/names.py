@@ -34,12 +34,17 @@ _WORDS = {
 _DERIVED = {"std", "err", "error", "errors", "stderr", "sigma", "var", "fit"}
 OUTCOMES = {"measured", "assigned", "predicted", "classified", "detected", "outcome"}
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
-_VOLTS = {f"{prefix}v": scale for prefix, scale in _PREFIXES.items()} | {"volt": 1.0}
+_VOLTS = {f"{prefix}v": scale for prefix, scale in _PREFIXES.items()} | {
+    "volt": 1.0,
+    "volts": 1.0,
+    "millivolt": 1e-3,
+}
 # Nobody sweeps a transmon in millihertz, so "mhz" is MHz in any case.
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "rad/s": 0.5 / np.pi}
 _HERTZ |= {"hertz": 1.0, "kilohertz": 1e3, "megahertz": 1e6, "gigahertz": 1e9}
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
-_SECONDS |= {"sec": 1.0, "second": 1.0, "seconds": 1.0, "microsecond": 1e-6, "nanosecond": 1e-9}
+_SECONDS |= {"sec": 1.0, "second": 1.0, "seconds": 1.0, "millisecond": 1e-3}
+_SECONDS |= {"microsecond": 1e-6, "nanosecond": 1e-9, "usec": 1e-6, "nsec": 1e-9}
 _SCALES = {
     "frequency": _HERTZ,
     "artificial_detuning": _HERTZ,
@@ -53,7 +58,8 @@ _DECIBELS = {"db", "dbm", "dbv", "dbfs", "decibel"}
 TIME_UNITS = set(_SECONDS)
 _UNITS = {unit for scales in _SCALES.values() for unit in scales} | _DECIBELS | TIME_UNITS
 _NO_UNIT = re.compile(
-    r"|na|n/a|none|1|-|#|a\.? ?u\.?|arb.*|adc.*|dac.*|counts?|norm.*|rel.*|fs|units?|dimensionless"
+    r"|na|n/a|none|1|-|#|a\.? ?u\.?|arb.*|adc.*|dac.*|counts?|norm.*|rel.*|fs|(?:no )?units?"
+    r"|dimensionless"
 )
 _S_PARAMETER = re.compile(r"s[1-4][1-4]")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]\s*$|/\s*([^/]*)$")

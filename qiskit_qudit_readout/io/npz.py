@@ -19,10 +19,11 @@ from .._arrays import IntArray
 from .._files import replacing
 from ..exceptions import QuditError
 from . import fields, limits, names, unused
-from .arrays import from_arrays, from_fields
+from .fields import Field
 from .labs import qibocal
 from .options import ReadOptions
 from .sweep import Sweep
+from .unnamed import from_arrays
 
 FORMAT_VERSION = 1
 _AXES = {"amplitude": "amplitude", "frequency": "frequency_hz", "state": "state"}
@@ -108,7 +109,7 @@ def read_npy(path: Path, options: ReadOptions) -> Sweep:
         array = read_array(stream, path.stat().st_size)
     if array is None:
         raise _pickled("It")
-    return from_fields(fields.columns_of("iq", array, options), options)
+    return from_arrays([Field("iq", array)], options)
 
 
 def read_npz(path: Path, options: ReadOptions) -> Sweep:
@@ -126,9 +127,7 @@ def read_npz(path: Path, options: ReadOptions) -> Sweep:
         return _restore(arrays)
     if qibocal.wrote(arrays):
         return qibocal.read(arrays, path, options)
-    if len(arrays) == 1:
-        return from_fields(fields.columns_of(*arrays.popitem(), options), options)
-    return from_arrays(arrays, options)
+    return from_arrays([Field(name, array) for name, array in arrays.items()], options)
 
 
 def _unzip(path: Path) -> dict[str, NDArray[Any]]:

@@ -18,8 +18,9 @@ from qiskit.result import Result
 
 from ..exceptions import QuditError
 from . import fields, layout, limits, qobj, unused
-from .arrays import from_arrays
+from .arrays import from_fields
 from .documents import load_json, parse_json, well_formed
+from .fields import Field
 from .npz import read_array
 from .options import SIGNAL, ReadOptions
 from .roles import assign_roles
@@ -57,7 +58,7 @@ def read_json(text: str, path: Path, options: ReadOptions) -> Sweep:
         if isinstance(document, list):
             document = {key: [row[key] for row in document] for key in dict(document[0])}
         arrays = {key: np.array(value) for key, value in document.items()}
-    return from_arrays({k: a for k, a in arrays.items() if not a.dtype.hasobject}, options)
+    return from_fields([Field(k, a) for k, a in arrays.items() if not a.dtype.hasobject], options)
 
 
 def from_result(result: Any, options: ReadOptions) -> Sweep:

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..exceptions import QuditError
-from . import fields, signals
-from .arrays import from_roles
+from . import fields, limits, signals
+from .arrays import from_fields, from_roles
 from .fields import Field
 from .labs import analyser
 from .options import ReadOptions
@@ -15,6 +17,28 @@ from .sweep import Sweep
 
 # Measured values fall in order by chance once in 20,000 times for this many rows.
 _FEWEST_ORDERED = 8
+
+
+def from_arrays(found: Sequence[Field], options: ReadOptions) -> Sweep:
+    """A sweep from all the arrays of a file. If it has only one, that may be a table."""
+    if len(found) != 1:
+        return from_fields(found, options)
+    name, array = found[0].name, found[0].values
+    if array.dtype.names:
+        return from_fields([Field(column, array[column]) for column in array.dtype.names], options)
+    if array.ndim == 2 and any(str(wanted) != name for wanted in options.columns.values()):
+        return from_fields(_columns(array), options)
+    told = options.columns or options.axes or options.values or options.levels
+    if not told and array.ndim == 2 and array.dtype.kind == "f" and min(array.shape) in (2, 3):
+        columns = _columns(array if len(array) > 3 else array.T)
+        if _is_sweep(columns[0]):
+            return from_unnamed(columns, False, options)
+    return from_fields(found, options)
+
+
+def _columns(array: NDArray[Any]) -> list[Field]:
+    limits.require_at_most(array.shape[1], limits.FIELDS, "columns")
+    return [Field(f"column {n}", values) for n, values in enumerate(array.T, start=1)]
 
 
 def from_unnamed(found: Sequence[Field], labelled: bool, options: ReadOptions) -> Sweep:

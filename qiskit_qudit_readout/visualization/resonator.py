@@ -62,6 +62,7 @@ class Response:
         figure.set_figwidth(figure.get_figwidth() / (1 - _IQ_SHARE))
         panels = figure.add_gridspec(1, 2, width_ratios=[1 - _IQ_SHARE, _IQ_SHARE])
         figure.axes[0].set_subplotspec(panels[0])
+        figure.axes[0].locator_params("x", nbins=6)
         plane = figure.add_subplot(panels[1], xlabel="I (arb. units)", ylabel="Q (arb. units)")
         points, paths = self.centers, None
         if self.fit is not None and self.fit.form == "iq":

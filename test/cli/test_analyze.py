@@ -1,3 +1,4 @@
+import csv
 import json
 import math
 import pickle
@@ -5,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 
+from benchmarks.corpus import score
 from qiskit_qudit_readout.cli import main
 
 AMPLITUDE = np.linspace(-0.5, 0.5, 81)
@@ -88,6 +90,36 @@ def test_resonator(analyze, tmp_path):
     np.savez(tmp_path / "a.npz", iq=iq + 0.005 * noise(81, 2), frequency_hz=frequency)
     out = analyze("resonator", tmp_path / "a.npz", "--json")[1]
     assert [out["kappa"], out["shift_1"]] == pytest.approx([2e6, -2e6], rel=0.02)
+
+
+def test_a_resonator_is_chosen_with_near(analyze, tmp_path):
+    frequency = np.linspace(6.98e9, 7.02e9, 161)
+    dips = 1 - np.array([0.8, 0.5]) / (1 + 2j * (frequency[:, None] - [6.99e9, 7.01e9]) / 1e6)
+    magnitude = np.abs(dips.prod(axis=1) + 0.005 * noise(161))
+    np.savez(tmp_path / "a.npz", magnitude=magnitude, frequency_hz=frequency)
+    out = analyze("resonator", tmp_path / "a.npz", "--json", "--near", "7.008GHz")[1]
+    assert (out["resonance_0"], out["cable_delay"]) == (pytest.approx(7.01e9, abs=5e4), None)
+
+
+def test_ramsey_from_a_table(analyze, tmp_path):
+    delay, artificial = np.tile(np.arange(50) * 0.1, 2), np.repeat([-1.0, 1.5], 50)
+    iq = (1 + 1j) * np.cos(2 * np.pi * (artificial + 0.2) * delay) * np.exp(-delay / 6)
+    iq += 0.03 * noise(100)
+    header = "delay (us),artificial detuning (MHz),I,Q"
+    table = np.c_[delay, artificial, iq.real, iq.imag]
+    np.savetxt(tmp_path / "a.csv", table, delimiter=",", header=header)
+    status, out, _ = analyze("ramsey", tmp_path / "a.csv", "--json", "--out", tmp_path)
+    assert (status, out["detuning"]) == (0, pytest.approx(2e5, abs=5e3))
+    assert "--select delay=" in analyze("spectroscopy", tmp_path / "a.csv")[2][0]
+
+
+@pytest.mark.parametrize("name", ["iq", "magnitude", "probability"])
+def test_t1_from_averaged_data(analyze, tmp_path, name):
+    delay = np.linspace(0, 150e-6, 51)
+    signal = 0.1 + 0.8 * np.exp(-delay / 30e-6) + 0.01 * noise(51)
+    np.savez(tmp_path / "a.npz", delay_s=delay, **{name: signal if name == "iq" else signal.real})
+    status, out, _ = analyze("t1", tmp_path / "a.npz", "--json")
+    assert (status, out["t1_1"]) == (0, pytest.approx(30e-6, rel=0.06))
 
 
 def test_noise_is_a_bad_fit_that_still_leaves_its_figure(analyze, tmp_path):
@@ -174,3 +206,53 @@ def test_measured_lines(analyze, outside_data, name, flags, frequency, within):
     path = outside_data / "measured" / f"{name}.npz"
     status, out, _ = analyze("spectroscopy", path, "--json", *flags)
     assert (status, out["frequency"]) == (0, pytest.approx(frequency, abs=within))
+
+
+@pytest.mark.parametrize(
+    ("command", "twin"),
+    [
+        ("rabi qibocal_rabi", "rabi-01"),
+        ("resonator qibocal_resonator", "resonator-01"),
+        ("rabi pycqed_rabi.hdf5", "rabi-36"),
+        ("spectroscopy pycqed_spectroscopy.hdf5", "spectroscopy-33"),
+        ("resonator pycqed_resonator.hdf5", "resonator-59"),
+        ("readout quantify_shots.hdf5", "readout-09"),
+        *(
+            (f"rabi qualibrate_rabi.h5 --qubit q{qubit}", f"rabi-{41 + n}")
+            for n, qubit in enumerate(["C1", "C2", "C3", "C4", "D1", "D3"])
+        ),
+        *(
+            (f"resonator qualibrate_resonator.h5 --qubit q{qubit}", f"resonator-{67 + n}")
+            for n, qubit in enumerate(["C1", "C2", "C3", "C4", "D1", "D2", "D3", "D4"])
+        ),
+        ("resonator vna_glasgow.csv", "resonator-75"),
+        ("resonator vna_nist.csv", "resonator-76"),
+    ],
+)
+def test_files_as_labs_wrote_them(outside_data, command, twin):
+    _, name, *flags = command.split()
+    with (outside_data / "corpus" / "index.csv").open(encoding="utf-8") as index:
+        row = next(row for row in csv.DictReader(index) if row["file"] == f"{twin}.npz")
+    found = score(outside_data / "native", row | {"file": name}, *flags)
+    assert found.grade == "right", found.remark
+
+
+@pytest.mark.parametrize(
+    ("command", "result", "value", "within"),
+    [
+        ("ramsey qibocal_ramsey", "detuning", 258.6e3, 10e3),
+        ("readout pycqed_shots.hdf5 --levels 2", "assignment_error", 0.36, 0.01),
+        ("resonator vna_glasgow.csv", "kappa", 1.76e6, 0.05e6),
+    ],
+)
+def test_other_results_of_such_files(analyze, outside_data, command, result, value, within):
+    kind, name, *flags = command.split()
+    status, out, _ = analyze(kind, outside_data / "native" / name, "--json", *flags)
+    assert (status, out[result]) == (0, pytest.approx(value, abs=within))
+
+
+def test_measured_repeats_of_a_pulse_are_not_averaged(analyze, outside_data):
+    path = outside_data / "native" / "tergite_repeated_rabi.hdf5"
+    status, _, err = analyze("rabi", path, "--qubit", 6)
+    assert status == 2
+    assert "--select X_repetitions" in err[0]

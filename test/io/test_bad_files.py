@@ -8,9 +8,11 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import openpyxl
 import pytest
 import xarray as xr
 from hypothesis import given, settings, strategies as st
+from scipy.io import savemat
 
 from qiskit_qudit_readout import QuditError
 from qiskit_qudit_readout.io import limits
@@ -43,6 +45,21 @@ def samples(tmp_path_factory):
     dataset = xr.Dataset(dict.fromkeys("IQ", (("state", "shot"), IQ.real)))
     dataset.to_netcdf(folder / "a.nc", engine="scipy")
     dataset.to_netcdf(folder / "a.h5", engine="h5netcdf")
+    savemat(folder / "a.mat", {"run": {"iq": IQ, "amplitude": [1, 2, 3]}, "note": "cold"})
+    savemat(folder / "a.matz", {"iq": IQ, "amp": [1, 2, 3]}, appendmat=False, do_compression=True)
+    book = openpyxl.Workbook()
+    for row in [["amplitude", "i", "q"], [1, 2, 3], [2, 3, 4]]:
+        book.active.append(row)
+    book.save(folder / "a.xlsx")
+    (folder / "a.s1p").write_text("! run\n# GHz S DB R 50\n7.1 -3 90\n7.2 -4.5 9\n")
+    with (folder / "a.qibocal").open("wb") as stream:
+        table = np.rec.fromarrays(IQ.real, names=["freq", "signal", "phase"])
+        np.savez(stream, **{'["D1", 0]': table, '["D1", 1]': table})
+    with h5py.File(folder / "a.pycqed", "w") as file:
+        file["Experimental Data/Data"] = IQ.real.T
+        titles = {"sweep_parameter_names": ["amp"], "value_names": ["I", "Q"]}
+        units = {"sweep_parameter_units": ["V"], "value_units": ["V", "V"]}
+        file["Experimental Data"].attrs.update(titles | units)
     return {path.suffix[1:]: path.read_bytes() for path in folder.iterdir()}, folder / "mutant"
 
 
@@ -67,7 +84,9 @@ PIECES = st.binary(max_size=3) | st.sampled_from(
 )
 
 
-@pytest.mark.parametrize("kind", ["npy", "npz", "run", "csv", "txt", "json", "nc"])
+@pytest.mark.parametrize(
+    "kind", ["npy", "npz", "run", "csv", "txt", "json", "nc", "mat", "matz", "s1p"]
+)
 @settings(max_examples=100)
 @given(
     edits=st.lists(
@@ -81,6 +100,51 @@ def test_a_mutated_file_is_read_or_refused(samples, kind, edits):
         start = place % len(content)
         content[start : start + length] = piece
     assert_read_or_refused(path, content)
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "qibocal"])
+@given(member=st.integers(0, 99), place=st.integers(0, 9999), piece=PIECES)
+def test_a_mutated_part_of_an_archive_is_read_or_refused(samples, kind, member, place, piece):
+    contents, path = samples
+    with (
+        zipfile.ZipFile(io.BytesIO(contents[kind])) as old,
+        zipfile.ZipFile(stream := io.BytesIO(), "w") as new,
+    ):
+        for number, name in enumerate(old.namelist()):
+            content = bytearray(old.read(name))
+            if number == member % len(old.namelist()):
+                content[place % len(content) : place % len(content) + len(piece)] = piece
+            new.writestr(name, bytes(content))
+    assert_read_or_refused(path, stream.getvalue())
+
+
+NAMES = st.sampled_from(["amp", "freq", "wait", "signal", "phase", "i", "q", "state", "prob", "x"])
+COLUMNS = st.dictionaries(
+    NAMES, st.lists(st.sampled_from([0, 1, -2.5, 7e9, np.nan]), min_size=4, max_size=4), min_size=1
+)
+
+
+@settings(max_examples=100)
+@given(columns=COLUMNS, key=st.sampled_from(['"D1"', "3", '["D1", 1]', '[3, "a"]', "[3, 1e9]"]))
+def test_any_table_of_qibocal_is_read_or_refused(samples, columns, key):
+    table = np.rec.fromarrays(list(columns.values()), names=list(columns))
+    np.savez(stream := io.BytesIO(), **{key: table})
+    assert_read_or_refused(samples[1], stream.getvalue())
+
+
+@given(columns=COLUMNS, count=st.integers(0, 3), unit=st.sampled_from(["", "V", "Hz", "s", "deg"]))
+def test_any_table_of_pycqed_or_quantify_is_read_or_refused(samples, columns, count, unit):
+    titles = list(columns)
+    with h5py.File(stream := io.BytesIO(), "w") as file:
+        file["Experimental Data/Data"] = np.transpose(list(columns.values()))
+        for part, own in [("sweep_parameter", titles[:count]), ("value", titles[count:])]:
+            file["Experimental Data"].attrs[f"{part}_names"] = np.array(own, dtype="S")
+            file["Experimental Data"].attrs[f"{part}_units"] = np.array([unit] * len(own), "S")
+    assert_read_or_refused(samples[1], stream.getvalue())
+    keys = [f"x{n}" if n < count else f"y{n - count}" for n in range(len(titles))]
+    variables = [("dim_0", values, {"name": t, "units": unit}) for t, values in columns.items()]
+    content = xr.Dataset(dict(zip(keys, variables, strict=True))).to_netcdf(engine="scipy")
+    assert_read_or_refused(samples[1], bytes(content))
 
 
 JSON = st.recursive(
@@ -107,7 +171,7 @@ def test_any_part_of_a_result_may_be_replaced(samples, steps, value):
     assert_read_or_refused(samples[1], json.dumps(replaced(RESULT, steps)).encode())
 
 
-@pytest.mark.parametrize("kind", ["npy", "npz", "run", "json", "nc", "h5"])
+@pytest.mark.parametrize("kind", ["npy", "npz", "run", "json", "nc", "h5", "mat", "xlsx", "pycqed"])
 @pytest.mark.parametrize("share", [0.1, 0.5, 0.95])
 def test_truncated_files(samples, kind, share):
     contents, path = samples
@@ -178,6 +242,11 @@ def test_pickled_arrays_are_never_loaded(tmp_path):
         ("UNPACKED_BYTES", "nc"),
         ("POINTS", "csv"),
         ("FIELDS", "npz"),
+        *(("UNPACKED_BYTES", kind) for kind in ("mat", "matz", "pycqed", "qibocal")),
+        *(("FIELDS", kind) for kind in ("mat", "xlsx", "pycqed", "qibocal")),
+        *(("POINTS", kind) for kind in ("mat", "xlsx", "pycqed", "qibocal")),
+        ("TEXT_BYTES", "xlsx"),
+        ("AXES", "mat"),
     ],
 )
 def test_limits(samples, monkeypatch, limit, kind):

@@ -14,6 +14,8 @@ from .search import standing_of
 
 # A line wider than this part of the span cannot be told from a curved background.
 WIDEST = 0.5
+# A line that departs from a Lorentzian by this part of its height is called distorted.
+DISTORTED = 0.02
 # A line weaker than this part of the strongest is a flaw of the background.
 _WEAKEST = 0.1
 # The frequency is of use if three error bars lie within the line; kappa if it is known to 20%.
@@ -150,12 +152,15 @@ def problem_of(
         if all(abs(other.places[0] - known.places[0]) > known.kappa / 2 for known in lines)
     ]
     tolerance = _FREQUENCY_TOLERANCE * line.kappa
+    misfit = misfit_of(solution, index)
+    # A distorted line has no one width, but its frequency is still of use.
+    width_error = 0.0 if misfit > DISTORTED else errors[-2]
     evidence = Evidence(
         value=line.places[0],
-        error=max(*errors[:-2], errors[-2] * _FREQUENCY_TOLERANCE / _KAPPA_TOLERANCE),
+        error=max(*errors[:-2], width_error * _FREQUENCY_TOLERANCE / _KAPPA_TOLERANCE),
         tolerance=tolerance,
         chance=chance_of_gain(standing.gain, standing.parameters, solution.freedom, places),
-        misfit=misfit_of(solution, index),
+        misfit=misfit,
         rivals=rivals,
     )
     verdict = judge(evidence, _ADVICE)

@@ -30,6 +30,7 @@ _SIGN = (
     "qibocal adds its detuning to the drive frequency, so the qubit lies at the frequency that "
     "qibocal had stored for it, less the detuning found here."
 )
+_HALVES = "qibocal played the pulse twice (rx90), so the amplitude found is that of a pi/2 pulse."
 
 
 def wrote(arrays: Mapping[str, NDArray[Any]]) -> bool:
@@ -56,12 +57,16 @@ def read(arrays: Mapping[str, NDArray[Any]], path: Path, options: ReadOptions) -
             )
         found = _columns(arrays[key])
         values = {"state": rest[0]} if rest else {}
-        if any(field.name == "wait" for field in found) and (detuning := _detuning(path)):
+        if any(field.name == "wait" for field in found) and (
+            detuning := _setting(path, "detuning")
+        ):
             values["artificial_detuning"] = detuning
         parts.append(from_fields(found, replace(options, values={**values, **options.values})))
     sweep = reduce(Sweep.join, parts)
     if "artificial_detuning" in sweep.coordinates:
         return replace(sweep, metadata={**sweep.metadata, "remark": _SIGN})
+    if "amplitude" in sweep.coordinates and _setting(path, "rx90"):
+        return replace(sweep, metadata={**sweep.metadata, "remark": _HALVES})
     return sweep
 
 
@@ -76,11 +81,11 @@ def _columns(array: NDArray[Any]) -> list[Field]:
     ]
 
 
-def _detuning(path: Path) -> Any:
-    """The artificial detuning of a Ramsey experiment, in Hz, if the run's settings have one."""
+def _setting(path: Path, name: str) -> float | None:
+    """A number among the run's settings, such as the artificial ``detuning`` in Hz."""
     settings = path.with_suffix(".json")
     if not settings.is_file():
         return None
     document = load_json(settings)
     with well_formed(f"qibocal's {settings.name}"):
-        return float(document.get('"detuning"', document.get("detuning")) or 0)
+        return float(document.get(json.dumps(name), document.get(name)) or 0)
