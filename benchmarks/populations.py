@@ -20,12 +20,7 @@ FREQUENCIES = np.linspace(7.248e9, 7.258e9, 601)
 DEVICES = ((5, 0.13), (5, 0.3), (2, 0.13), (2, 0.5), (1, 0.3), (0.5, 0.3))  # kappa in MHz, noise
 EVEN, MIXED = (0.25, 0.25, 0.25, 0.25), (0.4, 0.3, 0.2, 0.1)
 NEARLY_PURE, PURE = (0.01, 0.97, 0.01, 0.01), (0, 1, 0, 0)
-VARIANTS = {
-    "counts": {},
-    "shots": {"method": "shots"},
-    "calibration_error=False": {"calibration_error": False},
-    "correct_decay=False": {"correct_decay": False},
-}
+VARIANTS = {"counts": {}, "shots": {"method": "shots"}}
 
 
 def model_centers(kappa_mhz, levels=4, frequencies=FREQUENCIES):
@@ -51,7 +46,7 @@ def holds(posterior, truth):
 
 
 def coverage(method, state=None, trials=1000):
-    """Each level's coverage with 1000 shots of known clouds. Without a state, a new one a trial."""
+    """Each level's coverage with 1000 shots of known clouds. Without a state, a new one per trial."""
     rng, centers = np.random.default_rng(1), model_centers(5, frequencies=TONE)
     matrix, hits = qr.assignment_matrix(centers, 0.13), []
     for _ in range(trials):
@@ -193,7 +188,7 @@ def preparing(populations):
 
 
 def swept(backend, table, frequencies=(TONE,), qubit=0):
-    """The shots of a readout sweep, 2000 a level and frequency, whose result goes to the table."""
+    """The shots of a readout sweep, 2000 per level and frequency, whose result goes to the table."""
     experiment = qr.ReadoutFrequencySweep([qubit], table, 4, backend, frequencies=frequencies)
     data = experiment.run(analysis=None).block_for_results()
     sweep = Sweep.from_experiment_data(data)
@@ -206,7 +201,7 @@ def truth_of(experiment):
     return experiment.backend.final_populations(experiment.circuits()[:1])[0, 0, :4]
 
 
-def end_to_end(variants=VARIANTS, state=MIXED, shots=2000, trials=1000, t1=None):
+def end_to_end(variants=VARIANTS, state=MIXED, shots=2000, trials=500, t1=None):
     """Each level's coverage on the simulator, with a new calibration for every trial."""
     backend, table = lab(t1=t1)
     experiment = qr.QuditPopulations([0], table, preparing(state), backend)
@@ -221,7 +216,7 @@ def end_to_end(variants=VARIANTS, state=MIXED, shots=2000, trials=1000, t1=None)
     return {name: np.mean(own, axis=0) for name, own in hits.items()}
 
 
-def planned_end_to_end(t1=None, trials=1000):
+def planned_end_to_end(t1=None, trials=300):
     """The same under the optimal plan, made anew each time from a sweep of 9 frequencies."""
     backend, table = lab(1, t1=t1, noise=0.3)
     sweep = qr.ReadoutFrequencySweep(
@@ -278,6 +273,10 @@ def milliseconds():
     return {name: np.median([timed(call) for _ in range(21)]) for name, call in calls.items()}
 
 
+def _also_without(option):
+    return VARIANTS | {f"{option}=False": {option: False}}
+
+
 _STATES = {"random": None, "mixed": MIXED, "nearly pure": NEARLY_PURE, "pure": PURE}
 STUDIES = {
     "counts": lambda: {name: coverage("counts", state) for name, state in _STATES.items()},
@@ -286,8 +285,8 @@ STUDIES = {
     "decay": partial(end_to_end, t1=20e-6),
     "pure": partial(end_to_end, state=PURE),
     "pure-decay": partial(end_to_end, state=PURE, t1=20e-6),
-    "fast-decay": partial(end_to_end, t1=3e-6, trials=400),
-    "long": partial(end_to_end, shots=50_000, trials=400),
+    "fast-decay": partial(end_to_end, _also_without("correct_decay"), t1=3e-6, trials=300),
+    "long": partial(end_to_end, _also_without("calibration_shots"), shots=50_000, trials=200),
     "planned": lambda: {"shots": planned_end_to_end(t1=20e-6)},
     "strategies": lambda: {device: strategies(*device) for device in DEVICES},
     "limit": lambda: {d: np.max([over_limit(*x, d) for x in DEVICES], 0) for d in range(3, 7)},

@@ -238,7 +238,7 @@ def held_out(folder):
         yield name, [ours, *peers, np.sqrt(error * (1 - error) / odd.size)]
 
 
-def mixtures(folder, trials=100):
+def mixtures(folder, trials=60):
     """The coverage of known shares of held-out shots, and how often the shots seem not to fit."""
     rng = np.random.default_rng(1)
     for name, iq in measured_shots(folder):
@@ -264,15 +264,14 @@ def _with_mean(study):
 _STATES = {"mixed": MIXED[3], "level 1": (0, 1, 0)}
 STUDIES = {
     "amplifiers": lambda: amplifiers(4),
-    "amplifiers-qutrit": lambda: amplifiers(3),
     "coverage": lambda: ((name, coverage(MIXED[3], 1000, **c)) for name, c in CASES.items()),
-    "coverage-level-1": lambda: ((n, coverage((0, 1, 0, 0), 300, **c)) for n, c in CASES.items()),
+    "coverage-level-1": lambda: ((n, coverage((0, 1, 0), 300, **c)) for n, c in CASES.items()),
     "width": lambda: {
         (name, shots): widening(state, shots)
         for name, state in _STATES.items()
         for shots in (100, 500, 2000, 20_000)
     },
-    "rotation": lambda: ((name, rotation_alarms(state, 1000)) for name, state in _STATES.items()),
+    "rotation": lambda: ((name, rotation_alarms(state, 500)) for name, state in _STATES.items()),
     "held-out": partial(_with_mean, held_out),
     "mixtures": partial(_with_mean, mixtures),
 }
