@@ -143,7 +143,8 @@ def _signal(run, kind, gate, swept):
 
 def _fitted(axis, x, fit, **look):
     axis.plot(x, fit.signal.y, linestyle="none", **look)
-    axis.plot(x, fit(fit.signal.x), color=look["color"], linewidth=1)
+    drawn, swept = (np.linspace(own.min(), own.max(), 200) for own in (x, fit.signal.x))
+    axis.plot(drawn, fit(swept), color=look["color"], linewidth=1)
 
 
 def _tracks(axis, centers, marked):

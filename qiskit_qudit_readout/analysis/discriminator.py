@@ -21,7 +21,7 @@ class CloudDiscriminator(BaseDiscriminator):
         clouds: The clouds of one frequency. Without them, call :meth:`fit` first.
         covariance: The shape of the noise for :meth:`fit`, as for :func:`.fit_clouds`.
 
-    Example:
+    Examples:
         >>> noise = np.random.default_rng(0).normal(0, 0.1, (3, 500, 2)) @ [1, 1j]
         >>> clouds = fit_clouds(noise + [[0], [1], [1j]])
         >>> CloudDiscriminator(clouds).predict([[0.1, 0.9], [0.8, 0.0]])
@@ -39,11 +39,20 @@ class CloudDiscriminator(BaseDiscriminator):
         return self._clouds
 
     def is_trained(self) -> bool:
-        """Whether there are clouds to classify with."""
+        """Say whether this discriminator can classify.
+
+        Returns:
+            Whether it has clouds.
+        """
         return self._clouds is not None
 
     def fit(self, data: ArrayLike, labels: ArrayLike) -> None:
-        """Fit the clouds to ``[I, Q]`` points, labelled with the level that was prepared."""
+        """Fit the clouds to ``[I, Q]`` points, labelled with the level that was prepared.
+
+        Args:
+            data: The points, of shape ``(shots, 2)``, or complex and of shape ``(shots,)``.
+            labels: The prepared level of each point, as a number or a string.
+        """
         shots, names = _complex(data), np.asarray(labels).astype(str)
         levels = np.unique(names)
         if names.shape != shots.shape or not np.array_equal(levels, _LABELS[: len(levels)]):
@@ -56,19 +65,37 @@ class CloudDiscriminator(BaseDiscriminator):
         )
 
     def predict(self, data: ArrayLike) -> Any:
-        """The label of each ``[I, Q]`` point, as a list."""
+        """The label of each ``[I, Q]`` point.
+
+        Args:
+            data: The points, of shape ``(..., 2)``, or complex and of any shape.
+
+        Returns:
+            One string per point, in nested lists of the same shape.
+        """
         if self._clouds is None:
             raise QuditError("This discriminator has no clouds. Pass it some, or call fit first.")
         return _LABELS[self._clouds.classify(_complex(data))].tolist()
 
     def config(self) -> dict[str, Any]:
-        """The clouds in JSON's own types."""
+        """Describe this discriminator for ``ExperimentEncoder``.
+
+        Returns:
+            The clouds in JSON's own types.
+        """
         clouds = {} if self._clouds is None else self._clouds.to_dict()
         return clouds if self._covariance == "auto" else clouds | {"fit": self._covariance}
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Self:
-        """The inverse of :meth:`config`."""
+        """Make a discriminator again.
+
+        Args:
+            config: What :meth:`config` gave.
+
+        Returns:
+            A discriminator with the same clouds.
+        """
         clouds = Clouds.from_dict(config) if "centers" in config else None
         return cls(clouds, covariance=config.get("fit", "auto"))
 

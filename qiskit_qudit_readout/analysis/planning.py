@@ -35,7 +35,7 @@ def plan_from_sweep(
         A plan that :class:`.QuditPopulations` can run, with the tone amplitude and duration of
         the sweep.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> noise = np.random.default_rng(0).normal(size=(4, 500, 2)) @ [1, 1j]
         >>> points = {"frequency": np.repeat([7.0e9, 7.1e9], 2), "state": np.tile([0.0, 1.0], 2)}

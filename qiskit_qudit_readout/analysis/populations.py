@@ -60,8 +60,12 @@ class PopulationAnalysis(QuditAnalysis):
         calibration_shots (bool): Whether the error bars allow for the finite number of
             calibration and reference shots.
         calibration_error (bool): Another name for ``calibration_shots``.
+        calibrations (QuditCalibrations): The table whose clouds serve data that carries none.
+        auto_update (bool): It has no effect, since this analysis stores nothing.
+        group (str): The group of that table.
+        plot (bool): Whether to draw the figure.
 
-    Example:
+    Examples:
         >>> from qiskit_qudit_readout import QuditCalibrations
         >>> cals = QuditCalibrations(dt=1e-9)
         >>> tone = {"frequency": 7e9, "amplitude": 0.1, "duration": 1000}
@@ -85,7 +89,14 @@ class PopulationAnalysis(QuditAnalysis):
         return options
 
     def analyze(self, sweep: Sweep) -> Findings:
-        """Infer the populations. For several qudits, the points cycle through them in turn."""
+        """Infer the populations.
+
+        Args:
+            sweep: Single shots. For several qudits, the points cycle through them in turn.
+
+        Returns:
+            The findings, with the results that the class describes.
+        """
         readouts = self._readouts(sweep)
         shots, references = _pooled(sweep, readouts)
         readouts = list(map(_followed, readouts, references))

@@ -38,8 +38,12 @@ class ReadoutSweepAnalysis(QuditAnalysis):
         covariance (str): The shape of the noise, as for :func:`.fit_clouds`: ``"auto"``,
             ``"round"``, ``"shared"`` or ``"each"``.
         next_points (int): How many frequencies the result ``next_frequencies`` proposes.
+        calibrations (QuditCalibrations): The table to write to, if any.
+        auto_update (bool): Whether a good fit is written to the table.
+        group (str): The group of that table.
+        plot (bool): Whether to draw the figure.
 
-    Example:
+    Examples:
         >>> noise = np.random.default_rng(0).normal(size=(2, 1000, 2)) @ [1, 3j]
         >>> sweep = Sweep((noise[0], noise[1] + 5), {"state": np.array([0.0, 1.0])})
         >>> found = ReadoutSweepAnalysis().analyze(sweep).results
@@ -49,12 +53,7 @@ class ReadoutSweepAnalysis(QuditAnalysis):
 
     @classmethod
     def _default_options(cls) -> Options:
-        """Default analysis options.
-
-        Analysis Options:
-            covariance (str): The shape of the noise, as for :func:`.fit_clouds`.
-            next_points (int): How many frequencies the result ``next_frequencies`` proposes.
-        """
+        """Default analysis options, which the class's own description explains."""
         options = super()._default_options()
         options.update_options(covariance="auto", next_points=40)
         options.set_validator("covariance", list(COVARIANCES))
@@ -62,7 +61,14 @@ class ReadoutSweepAnalysis(QuditAnalysis):
         return options
 
     def analyze(self, sweep: Sweep) -> Findings:
-        """Fit the data, and change nothing."""
+        """Fit the clouds and choose the tone. The table is not changed.
+
+        Args:
+            sweep: Single shots, with the prepared ``state`` of each point.
+
+        Returns:
+            The findings, with the results that the class describes.
+        """
         data, options = _gathered(sweep), self.options
         if data.averaged:
             return _averaged(data)

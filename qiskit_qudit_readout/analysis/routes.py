@@ -24,13 +24,41 @@ _LEAST_SEPARATION = 1.0
 class RoutesAnalysis(QuditAnalysis):
     """Compare the sequences in ``metadata["routes"]``, by single shots against ``route``.
 
-    The results are ``preparation_errors`` by route, with the clouds' overlap taken out; the best
-    ``route_1``, ``route_2``, ... to each level; the ``qubit_errors`` of telling 0 from 1 by each
-    shelving sequence; and the best of those, ``shelving``, which is empty if none helps.
+    One cloud is fitted per level, and the shots of a route to level ``j`` are fitted with::
+
+        density = sum over k of p[k] * cloud[k](shot)
+        preparation_error = 1 - p[j]
+
+    So the overlap of the clouds does not count as an error. The results are the
+    ``preparation_errors`` by route, and the best route to each level as ``route_1``, ``route_2``
+    and so on. The ``qubit_errors`` are those of telling 0 from 1 with each shelving sequence. The
+    best of these sequences is ``shelving``, which is empty if none helps.
+
+    Analysis Options:
+        calibrations (QuditCalibrations): The table to write to, if any.
+        auto_update (bool): Whether a good fit is written to the table.
+        group (str): The group of that table.
+        plot (bool): Whether to draw the figure.
+
+    Examples:
+        >>> noise = np.random.default_rng(0).normal(size=(4, 1000, 2)) @ [1, 1j]
+        >>> iq = noise + [[0], [9], [9j], [9j]]
+        >>> iq[2, :100] += 9 - 9j  # the first route to level 2 leaves a tenth in level 1
+        >>> points = {"route": np.arange(4.0), "state": np.array([0.0, 1, 2, 2])}
+        >>> sweep = Sweep(tuple(iq), points, {"routes": ["", "x01", "x01 x12", "x02"]})
+        >>> RoutesAnalysis().analyze(sweep).results["route_2"]
+        'x02'
     """
 
     def analyze(self, sweep: Sweep) -> Findings:
-        """Weigh each route's shots."""
+        """Find the errors of each route.
+
+        Args:
+            sweep: Single shots, with the ``route`` and the prepared ``state`` of each point.
+
+        Returns:
+            The findings, with the results that the class describes.
+        """
         routes: Sequence[str] = sweep.metadata["routes"]
         index, states = sweep.values("route"), sweep.values("state")
         level_of = {routes[int(i)]: int(state) for i, state in zip(index, states, strict=True)}

@@ -220,10 +220,17 @@ class QuditCalibrations(ParameterHistory):
     def clouds(self, qubit: int, *, group: str = "default") -> Clouds:
         """The stored clouds of the readout tone, whatever their shape.
 
+        Args:
+            qubit: The physical qubit.
+            group: The group of the table to read.
+
+        Returns:
+            The clouds of one frequency, with ``centers`` of shape ``(levels,)``.
+
         Raises:
             QuditError: If there are none, or if the tone has changed since they were measured.
 
-        Example:
+        Examples:
             >>> cals = QuditCalibrations(dt=1e-9)
             >>> tone = {"frequency": 7e9, "amplitude": 0.1, "duration": 1000}
             >>> cals.update(0, "measure", tone | {"centers": [0, 1j], "sigma": 0.1})

@@ -32,7 +32,31 @@ def measure_adaptively(
 
     The first round follows ``plan``. Each later one is the optimal plan for the mean of the
     posterior so far. The likelihood does not depend on how the frequencies were chosen, so the
-    error bars stay valid. The other arguments are those of :class:`.QuditPopulations`.
+    error bars stay valid.
+
+    Args:
+        physical_qubits: The qudit, as a list of one.
+        calibrations: The table, which holds the gates and the readout's tone.
+        circuit: What prepares the state, as for :class:`.QuditPopulations`.
+        backend: The backend.
+        plan: The plan of the first round, with the shots of all rounds.
+        rounds: How many jobs to run.
+        group: The group of the table to read.
+
+    Returns:
+        The posterior, with one population per level.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> resonator = qr.Resonator(7e9, 5e6, 100e6)
+        >>> backend = qr.TransmonSimulator([qr.SimulatedQudit(transmon, resonator)], 5e-10, seed=1)
+        >>> cals = qr.QuditCalibrations.from_backend(backend)
+        >>> tones = cals.tone(0).frequency + np.array([-1e6, 0, 1e6])
+        >>> sweep = qr.ReadoutFrequencySweep([0], cals, 2, backend, frequencies=tones)
+        >>> plan = qr.plan_from_sweep(sweep.run(analysis=None).block_for_results(), 2000)
+        >>> measure_adaptively([0], cals, QuantumCircuit(1), backend, plan=plan).mode.round(1)
+        array([1., 0.])
     """
     if not isinstance(plan, ReadoutPlan):
         raise QuditError("Adaptive readout takes one qudit and its plan, from plan_from_sweep.")

@@ -58,8 +58,10 @@ class QuditPopulations(QuditExperiment):
     Experiment Options:
         references (bool): As the argument.
         avoid_gates (list[str]): Gates that must not be used to prepare a reference.
+        pulses (dict[str, dict[str, float]]): It has no effect; the pulses are the table's.
+        probe_frequency (float): It has no effect; the tone is that of the clouds or of the plan.
 
-    Example:
+    Examples:
         >>> import qiskit_qudit_readout as qr
         >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
         >>> resonator = qr.Resonator(7e9, 5e6, 100e6)
@@ -98,11 +100,7 @@ class QuditPopulations(QuditExperiment):
 
     @classmethod
     def _default_experiment_options(cls) -> Options:
-        """Default experiment options.
-
-        Experiment Options:
-            references (bool): Whether the job carries references; ``None`` for wherever it can.
-        """
+        """Default experiment options, which the class's own description explains."""
         options = super()._default_experiment_options()
         options.references = None
         return options
@@ -111,11 +109,24 @@ class QuditPopulations(QuditExperiment):
         """Run the experiment, wait for it, and return the posterior.
 
         If the shots do not fit the calibration, a warning says so.
+
+        Args:
+            **run_options: Those of ``run``, such as ``shots``.
+
+        Returns:
+            The posterior. For several qudits, the last one's level runs fastest.
         """
         return posterior_from(self.acquire(**run_options), self.analysis)
 
     def acquire(self, **run_options: Any) -> Sweep:
-        """Run the experiment without its analysis, and wait for the shots."""
+        """Run the experiment without its analysis, and wait for the shots.
+
+        Args:
+            **run_options: Those of ``run``, such as ``shots``.
+
+        Returns:
+            A point for each circuit and qudit, which ``analysis.analyze`` takes.
+        """
         data = self.run(analysis=None, **run_options).block_for_results()
         if not data.data():
             raise QuditError(f"The job returned no data. {data.errors()}".strip())
@@ -125,6 +136,9 @@ class QuditPopulations(QuditExperiment):
         """One circuit per bunch, and then the references.
 
         The frequencies take turns, so that a drift affects all alike.
+
+        Returns:
+            The circuits, of pulses and measurements.
         """
         apply = ApplyQuditCalibrations(self._calibrations, self.physical_qubits, group=self._group)
         body = apply(self._circuit)
@@ -228,7 +242,11 @@ class QuditPopulations(QuditExperiment):
             raise QuditError('Populations need single shots. Run with meas_return="single".')
 
     def checked_circuits(self) -> list[QuantumCircuit]:
-        """The circuits, once it is sure that the backend has every instruction in them."""
+        """The circuits, once it is sure that the backend has every instruction in them.
+
+        Returns:
+            The same as :meth:`circuits`.
+        """
         circuits = super().checked_circuits()
         if isinstance(self.backend, BackendV2):
             known = {*self.backend.target.operation_names, "barrier"}

@@ -42,7 +42,7 @@ def assignment_matrix(
     Returns:
         ``M[..., i, j]``, the probability of reading ``i`` from cloud ``j``.
 
-    Example:
+    Examples:
         >>> assignment_matrix([0, 2], 1.0).round(4)
         array([[0.8413, 0.1587],
                [0.1587, 0.8413]])

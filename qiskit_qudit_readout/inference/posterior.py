@@ -21,6 +21,15 @@ class Posterior:
         inverse: From counts, ``M^-1 counts / N``, which may be negative. It is the pseudo-inverse
             for a singular matrix or several frequencies.
         least_squares: From counts, the point of the simplex that minimises ``|M p - counts / N|``.
+
+    Examples:
+        >>> from qiskit_qudit_readout import estimate_populations
+        >>> posterior = estimate_populations([700, 300], np.eye(2))
+        >>> posterior.mode.round(2), posterior.std.round(3)
+        (array([0.7, 0.3]), array([0.014, 0.014]))
+        >>> posterior.interval(0.9).round(2)
+        array([[0.68, 0.72],
+               [0.28, 0.32]])
     """
 
     mode: FloatArray
@@ -47,10 +56,16 @@ class Posterior:
         return np.sqrt(np.diag(self.covariance))
 
     def interval(self, probability: float = 0.95) -> FloatArray:
-        """For each level, bounds that hold its population with this probability: ``(level, 2)``.
+        """For each level, bounds that hold its population with this probability.
 
         The two tails are equal, unless the data allow a population of exactly 0 or 1. Then the
         interval starts there, since equal tails would never hold the truth for a pure state.
+
+        Args:
+            probability: A number between 0 and 1.
+
+        Returns:
+            The lower and upper bounds, of shape ``(level, 2)``.
         """
         if not 0 < probability < 1:
             raise ValueError(f"probability must lie between 0 and 1, as 0.95; got {probability}.")
@@ -66,7 +81,15 @@ class Posterior:
         return np.stack([low, high], axis=1)
 
     def sample(self, size: int, *, seed: int | np.random.Generator = 0) -> FloatArray:
-        """Populations drawn from :attr:`points`, of shape ``(size, level)``."""
+        """Draw populations, to carry their error into any function of them.
+
+        Args:
+            size: How many to draw.
+            seed: The seed of the random numbers, or their generator.
+
+        Returns:
+            Populations from :attr:`points`, of shape ``(size, level)``.
+        """
         return self.points[
             np.random.default_rng(seed).choice(len(self.points), size, p=self.weights)
         ]

@@ -44,7 +44,7 @@ def populations_figure(posterior: Posterior, levels: Sequence[int], *, bad: bool
     plotter.set_figure_options(
         xlabel="Level" if len(levels) == 1 else "Level of each qudit",
         ylabel="Population",
-        figure_title=f"{title}: the shots miss the clouds" if bad else title,
+        figure_title=f"{title}: not to be trusted" if bad else title,
     )
     plotter.set_supplementary_data(
         heights=posterior.mode[shown], bounds=posterior.interval(0.95)[shown], levels=states[:, 0]

@@ -42,13 +42,13 @@ def fit_clouds(
             are taken as one quadrature.
         covariance: The shape of the noise: ``"round"``, one covariance ``"shared"`` by all levels,
             or one for ``"each"``. ``"auto"`` takes the simplest that the shots allow. At a single
-            frequency it also adds :attr:`Clouds.detail` if that counts clearly fewer errors.
+            frequency it also adds :attr:`Clouds.detail` if that makes fewer errors.
         equal_widths: Asks for round clouds, with one width for all levels or one for each.
 
     Returns:
         The clouds, with a first axis for the frequency if ``iq`` has one.
 
-    Example:
+    Examples:
         >>> noise = np.random.default_rng(0).normal(0, 0.1, (2, 1000, 2))
         >>> fit_clouds(noise @ [1, 1j] + [[0], [1j]]).classify([0.1, 0.9j])
         array([0, 1])

@@ -33,10 +33,11 @@ class Clouds:
             or ``None`` for a model.
         covariance: The covariance of I and Q in each cloud, of shape ``(*centers.shape, 2, 2)``,
             or ``None`` if ``sigma`` says it all.
-        detail: For shots that one Gaussian per level describes badly, such as curved clouds or an
-            extra one: a mixture of more Gaussians, which then classifies the shots.
+        detail: For shots that one Gaussian per level describes badly, such as curved clouds,
+            trails of decay or an extra cloud: a mixture of more Gaussians, which then classifies
+            the shots.
 
-    Example:
+    Examples:
         >>> clouds = Clouds(np.array([0, 4j]), 1.0, np.eye(2), np.array([1000, 1000]))
         >>> clouds.classify([1j, 3j])
         array([0, 1])
@@ -61,7 +62,11 @@ class Clouds:
         return "shared" if np.all(matrices == matrices[..., :1, :, :]) else "each"
 
     def covariances(self) -> FloatArray:
-        """The covariance of every cloud, round or not, of shape ``(*centers.shape, 2, 2)``."""
+        """The covariance of every cloud, whether it is round or not.
+
+        Returns:
+            The matrices of I and Q, of shape ``(*centers.shape, 2, 2)``.
+        """
         centers = np.shape(self.centers)
         given = np.asarray(
             isotropic(np.square(self.sigma)) if self.covariance is None else self.covariance
@@ -70,7 +75,14 @@ class Clouds:
         return np.broadcast_to(given.reshape(*given.shape[:-2], *padding, 2, 2), (*centers, 2, 2))
 
     def at(self, index: int | slice | Sequence[int] | IntArray) -> "Clouds":
-        """The clouds at one frequency of a sweep, or at several, by position."""
+        """The clouds at one frequency of a sweep, or at several.
+
+        Args:
+            index: The position of a frequency, or those of several.
+
+        Returns:
+            Clouds with ``centers`` of shape ``(levels,)`` for one position.
+        """
         if self.centers.ndim == 1:
             raise ValueError("These clouds are those of one frequency; there are none to pick.")
         sigma = np.asarray(self.sigma)[index] if np.ndim(self.sigma) else np.asarray(self.sigma)
@@ -83,10 +95,13 @@ class Clouds:
         )
 
     def distances(self) -> FloatArray:
-        """How many widths lie between each two centres, of shape ``(..., levels, levels)``.
+        """How many widths lie between each two centres.
 
         The width is that across the best straight border between the two, so the normal tail
         beyond half of this distance is the pair's error.
+
+        Returns:
+            The distances, of shape ``(..., levels, levels)``.
         """
         noise = self.covariances()
         first, second = noise[..., :, None, :, :], noise[..., None, :, :, :]
@@ -96,10 +111,14 @@ class Clouds:
         return np.asarray(2 * (normal * gaps).sum(axis=(-2, -1)) / (widths + 1e-300))
 
     def overlap_matrix(self, *, rule: Rule = "likelihood") -> FloatArray:
-        """The assignment matrix of the clouds alone, by ``(..., read, cloud)``.
+        """The assignment matrix of the clouds alone, with one Gaussian per level.
 
-        Times ``weights``, it is that of the prepared states. ``rule`` is that of
-        :func:`assignment_matrix`.
+        Args:
+            rule: How a shot is read, as for :func:`assignment_matrix`.
+
+        Returns:
+            The matrix by ``(..., read, cloud)``. Times ``weights``, it is that of the prepared
+            states.
         """
         return assignment_matrix(self.centers, self.sigma, rule=rule, covariance=self.covariance)
 
@@ -128,7 +147,14 @@ class Clouds:
         return np.array([self.at(f).classify(row, rule=rule) for f, row in enumerate(shots)])
 
     def count(self, iq: Sequence[ArrayLike]) -> FloatArray:
-        """The counted assignment matrix ``[read, prepared]``, from the shots of each state."""
+        """Classify the shots of each prepared state, at one frequency.
+
+        Args:
+            iq: For each state, a vector of complex shots.
+
+        Returns:
+            The counted assignment matrix, by ``(read, prepared)``.
+        """
         ends = np.cumsum([np.size(shots) for shots in iq])
         labels = np.split(self.classify(np.concatenate(list(iq), axis=None)), ends[:-1])
         return counted_matrix(labels, len(self.centers))
@@ -166,7 +192,15 @@ class Clouds:
         return checked_posterior(self, iq, correct_decay, shots, check=check, seed=seed)
 
     def moved(self, gain: complex, offset: complex) -> "Clouds":
-        """The clouds of a signal that has become ``gain * signal + offset``."""
+        """The clouds of a signal that has become ``gain * signal + offset``.
+
+        Args:
+            gain: The complex factor, whose angle is the rotation.
+            offset: What is added after that.
+
+        Returns:
+            New clouds, with the same weights.
+        """
         turn = np.array([[gain.real, -gain.imag], [gain.imag, gain.real]])
         return replace(
             self,
@@ -177,14 +211,20 @@ class Clouds:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The clouds in JSON's own types, with each centre as ``[I, Q]``."""
+        """The clouds in JSON's own types, with each centre as ``[I, Q]``.
+
+        :meta private:
+        """
         fields = vars(self) | {"centers": vectors(self.centers), "detail": None}
         plain = {name: np.asarray(v).tolist() for name, v in fields.items() if v is not None}
         return plain if self.detail is None else plain | {"detail": self.detail.to_dict()}
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> Self:
-        """The inverse of :meth:`to_dict`."""
+        """The inverse of :meth:`to_dict`.
+
+        :meta private:
+        """
         shots, covariance, detail = map(fields.get, ("shots", "covariance", "detail"))
         return cls(
             complexes(np.array(fields["centers"], dtype=float)),
@@ -204,10 +244,18 @@ class Clouds:
         shots: ArrayLike | None = None,
         covariance: ArrayLike | None = None,
     ) -> Self:
-        """Clouds from plain numbers, which are checked. By default each level fills its own cloud.
+        """Clouds from plain numbers, which are checked.
 
-        The arguments are the attributes. ``covariance`` may also be one 2 x 2 matrix, or one per
-        frequency, and then replaces ``sigma``.
+        Args:
+            centers: The complex centres, of shape ``(levels,)`` or ``(frequency, levels)``.
+            sigma: The width of round clouds: one number, one per frequency, or one per centre.
+            weights: By ``(cloud, prepared)``. By default each level fills its own cloud.
+            shots: The calibration shots of each state, if the clouds were measured.
+            covariance: In place of ``sigma``: one 2 x 2 matrix, one per frequency, or one per
+                centre.
+
+        Returns:
+            The clouds.
         """
         points, widths, shares, noise = checked_parts(centers, sigma, weights, covariance)
         counts = None if shots is None else np.full(points.shape[-1], shots, dtype=np.int64)

@@ -41,7 +41,7 @@ class ReadoutPlan:
             round.
         heat: The part of measured weights that is heat.
 
-    Example:
+    Examples:
         >>> plan = plan_readout([[0, 1, 1], [0, 0, 1]], 0.1, shots=1000)
         >>> plan.used, plan.replan(200).shots
         (array([0, 1]), array([100, 100]))
@@ -84,7 +84,14 @@ class ReadoutPlan:
         return float(self._std(self.shots / self.shots.sum() * _MOST_SHOTS).mean())
 
     def shots_for(self, std: float) -> int:
-        """The shots, in this plan's proportions, that bring the mean of :attr:`std` to ``std``."""
+        """The shots, in this plan's proportions, that bring the mean of :attr:`std` to ``std``.
+
+        Args:
+            std: The wanted standard deviation. It must be above :attr:`least_std`.
+
+        Returns:
+            The number of shots in all.
+        """
         if not 0 < std < np.inf:
             raise ValueError(f"std must be positive, such as 0.01; got {std}.")
         shares = self.shots / self.shots.sum()
@@ -109,7 +116,16 @@ class ReadoutPlan:
         *,
         populations: ArrayLike | None = None,
     ) -> "ReadoutPlan":
-        """A plan for the same clouds, with other shots, strategy or expected state."""
+        """A plan for the same clouds, with other shots, strategy or expected state.
+
+        Args:
+            shots: The shots in all; by default, this plan's.
+            strategy: As for :func:`.plan_readout`; by default, this plan's.
+            populations: The expected state, of shape ``(levels,)``; by default, this plan's.
+
+        Returns:
+            The new plan.
+        """
         plan = plan_readout(
             self.centers,
             self.sigma,
@@ -197,7 +213,7 @@ def plan_readout(
     Returns:
         The plan, with whole shots for each frequency.
 
-    Example:
+    Examples:
         >>> plan_readout([[0, 1, 1], [0, 0, 1]], 0.1, shots=1000).shots
         array([500, 500])
     """

@@ -33,7 +33,7 @@ def estimate_populations(
     Returns:
         The posterior, with the plain inverse and the least-squares solution beside it.
 
-    Example:
+    Examples:
         >>> estimate_populations([640, 360], [[0.9, 0.2], [0.1, 0.8]]).mode.round(3)
         array([0.629, 0.371])
     """
