@@ -108,7 +108,7 @@ class QuditRBAnalysis(QuditCurveAnalysis):
             partial(_series, decays, leaks, {} if problem else results),
             title("Randomized benchmarking", sweep),
             xlabel="Number of Cliffords",
-            ylabel=f"Population of level 0, less 1/{levels} of the qudit's",
+            ylabel="Excess population of level 0",
             summary=partial(_summary, decays[0]),
         )
         main = {"alpha": decays[0].first[0]}

@@ -115,7 +115,8 @@ class PhaseTable:
         if self.fleeting is not None and levels_of(gate)[1] >= self.fleeting:
             return (
                 f"the phase of level {self.fleeting} holds for only "
-                f"{self.holds[self.fleeting] * 1e6:.3g} µs, which is too short to track"
+                f"{self.holds[self.fleeting] * 1e6:.3g} µs before charge parity or dephasing "
+                "scrambles it"
             )
         return self.outdated.get(gate, f"the table has no phases for {gate}")
 

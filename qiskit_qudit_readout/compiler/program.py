@@ -5,7 +5,7 @@ from typing import Any
 
 from qiskit.circuit import ControlFlowOp, Instruction, QuantumCircuit
 
-from ..circuit.gates import as_unitary
+from ..circuit.gates import as_unitary, transition_of
 from ..exceptions import QuditError
 from .operations import Operation, decompose, operations_of
 
@@ -44,7 +44,7 @@ def unrolled(instruction: Instruction) -> Iterator[Instruction]:
     if getattr(instruction, "_condition", None) is not None:  # Qiskit 1's c_if
         raise QuditError(f"Pulses cannot play a conditional {instruction.name}. Remove the c_if.")
     single = (instruction.num_qubits, instruction.num_clbits) == (1, 0)
-    plain = hasattr(instruction, "__array__")
+    plain = hasattr(instruction, "__array__") or transition_of(instruction.name)
     definition = getattr(instruction, "definition", None) if single and not plain else None
     if definition is None:
         yield instruction

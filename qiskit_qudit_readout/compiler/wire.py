@@ -106,7 +106,7 @@ class Wire:
             )
         doubts += [
             f"The circuit needs the phase of level {level} on qubit {self.qubit} for "
-            f"{needed * 1e6:.3g} µs, but charge parity and dephasing scramble it after "
+            f"{needed * 1e6:.3g} µs, but charge parity and dephasing can scramble it after "
             f"{phases.holds[level] * 1e6:.3g} µs. Shorten the circuit, or keep to lower levels."
             for level, needed in outlasted_levels(self._history, phases).items()
         ]

@@ -14,6 +14,9 @@ from .verdict import chance_of_gain
 # Populations that are corrected for the readout are taken to be right to about this. It holds the
 # end of a decay near its ideal value while the sequences are too short to show that end.
 _READOUT_ERROR = 0.015
+# What they are usually off by, beside the shot noise of the readout's calibration: the errors of
+# the pulses that prepared its levels, and the decay during the last Clifford.
+_PREPARATION_ERROR = 0.003
 # The population outside the qudit settles no faster than about this much per Clifford.
 _FASTEST_SETTLING = 0.1
 # A prior this wide says nothing, but gives a parameter that the data leaves open a huge error bar.
@@ -104,7 +107,8 @@ def fit_survival(
     }
     searched = [{"alpha": 1 - rate} for rate in np.geomspace(1e-5, 0.7, 40)]
     starts = searched if constraints.given("alpha") is None else [{}]
-    return _fit(_survival, lengths, signal, constraints.apply(parameters), starts)
+    doubts = [_UNKNOWN, _UNKNOWN, _PREPARATION_ERROR]
+    return _fit(_survival, lengths, signal, constraints.apply(parameters), starts, doubts)
 
 
 def fit_leakage(lengths: FloatArray, signal: Measured) -> Decay:
@@ -140,8 +144,13 @@ def _fit(
     signal: Measured,
     parameters: Mapping[str, Parameter],
     starts: Sequence[Mapping[str, float]],
+    doubts: list[float] | None = None,
 ) -> Decay:
-    """Fit from the best of ``starts``. Each parameter's scale is that of a prior about 0."""
+    """Fit from the best of ``starts``. Each parameter's scale is that of a prior about 0.
+
+    For the error bars, ``doubts`` gives how far from 0 each parameter is really expected to be.
+    By default that is its scale.
+    """
     distinct, own, sizes = np.unique(lengths, return_inverse=True, return_counts=True)
     averaging = (own == np.arange(len(distinct))[:, None]) / sizes[:, None]
     means, shot, shifts = (averaging @ part for part in signal)
@@ -170,6 +179,7 @@ def _fit(
         best = np.choose(fit.active_mask.astype(int) + 1, [low[free], fit.x, high[free]])
         influence = np.linalg.pinv(np.asarray(fit.jac, dtype=float))
         moved = influence[:, : len(distinct)] / np.sqrt(smooth) @ shifts
-        noise = np.append(variances / smooth, np.ones(len(best)))
+        expected = priors if doubts is None else np.array(doubts)
+        noise = np.append(variances / smooth, (expected / priors)[free] ** 2)
         covariance[np.ix_(free, free)] = influence * noise @ influence.T + moved @ moved.T
     return Decay(distinct, means, np.sqrt(variances), model, complete(best), covariance)

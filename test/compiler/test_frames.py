@@ -91,6 +91,12 @@ def test_qiskits_gates_act_by_their_matrix_and_leave_level_two_alone(gate):
     assert gate_error(played_unitary(DEVICE, pulsed, 3), ideal) < 2e-4
 
 
+def test_a_named_gate_is_known_by_its_name_even_if_it_has_a_definition():
+    gate = qudit_x(1, 2)
+    gate.definition = circuit_of(XGate())
+    assert pulses(compiled(exact_table([DEVICE], 3), gate)) == [(1, 2)]
+
+
 def test_barriers_and_padding_are_spelt_out_for_qudits_side_by_side():
     devices = [DEVICE, quiet_device(4.7e9, -220e6)]
     table = exact_table(devices, 3, grid=48)  # No pulse's length is a multiple of this.

@@ -1,6 +1,7 @@
 """Randomized benchmarking finds errors that were planted, with honest error bars."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from qiskit.circuit.library import HGate
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
 from benchmarks.phases import benchmarking_pulls
-from qiskit_qudit_readout import QuditError, QuditRB, qudit_x
+from qiskit_qudit_readout import QuditError, QuditParallel, QuditRB, qudit_x
 from qiskit_qudit_readout.physics.phases import Idling
 from test.devices import lab_table
 from test.phased import Altered, circuit_of, operations, planted, quiet_device, read_table, results
@@ -79,6 +80,16 @@ def test_the_fit_has_the_frameworks_artifacts_options_and_plotter():
 
     experiment.analysis.set_options(bounds={"alpha": (0.5, 0.957)})
     assert "on one of its bounds" in results(experiment)["problem"]
+
+
+def test_qudits_are_benchmarked_side_by_side():
+    table = read_table(DEVICE, 3)
+    table.add_rows(replace(row, qubit=1) for row in table.rows)
+    backend = LabBackend([DEVICE] * 2)
+    parts = [QuditRB([q], table, 3 - q, None, [1, 3, 8], 3, seed=q) for q in (0, 1)]
+    rows = QuditParallel(parts, backend).run().block_for_results().analysis_results(dataframe=True)
+    errors = rows[rows.name == "error_per_clifford"].value
+    assert [abs(error.n) < 3e-3 for error in errors] == [True, True]
 
 
 def test_a_tone_without_clouds_is_refused():

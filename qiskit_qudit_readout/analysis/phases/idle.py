@@ -122,5 +122,6 @@ def _figure(
         marks={} if bad else {"the phase holds to here": fit.hold * 1e6},
         bad=bad,
     )
+    figure.axes[0].set_xlim(0.8e6 * delays.min(), 1.25e6 * delays.max())
     figure.axes[0].set_xscale("log")
     return figure
