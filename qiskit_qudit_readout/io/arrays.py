@@ -31,6 +31,12 @@ def from_roles(roles: Mapping[str, Field], found: Sequence[Field], options: Read
         roles = {**roles, "iq": only_signal(found, roles)}
         signal = fields.numbers(roles["iq"], "iq", options)
     swept = fields.swept_values(roles, options)
+    if signal.ndim == 1 and options.swept not in (None, "state") and not (swept or options.levels):
+        among = f" among {fields.listing(f.name for f in found)}" if len(found) > 1 else ""
+        raise QuditError(
+            f"It has no {options.swept}{among}. "
+            f"Name it with --column {options.swept}=NAME, or give it with --values."
+        )
     if "qubit" in roles:
         labels = roles["qubit"].values
         keep = qubit_mask(labels, options)

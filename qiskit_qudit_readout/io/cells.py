@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..exceptions import QuditError
 from . import names
 
-_MISSING = ("", "na")
+_MISSING = ("", "na", "n/a", "#n/a")
 _MINUS = str.maketrans("\u2212\u2013", "--")
 
 
@@ -55,7 +55,7 @@ class Notation:
         group = "." if self.decimal == "," else ","
         grouped = rf"[+-]?[1-9]\d{{0,2}}((?:[{group} '\u2019]\d{{3}})+)([{self.decimal}]\d*)?"
         match = re.fullmatch(grouped, text)
-        if match and (self.certain or match[2] or len(match[1]) > 4):
+        if match and (self.certain or match[2] or len(match[1]) > 4 or group not in text):
             text = re.sub(rf"[{group} '\u2019]", "", text)
         if group in text or "_" in text:
             return None

@@ -49,6 +49,12 @@ class Field:
         return self.values.size > 1 and bool((self.values != self.values.flat[0]).any())
 
     @property
+    def ordered(self) -> bool:
+        """Whether it only rises or only falls, as swept values do and measured ones do not."""
+        later, earlier = self.values[1:], self.values[:-1]
+        return bool((later > earlier).all() or (later < earlier).all())
+
+    @property
     def stated_unit(self) -> str | None:
         """The unit that stands beside the name or in it."""
         return next(filter(names.stated, (self.unit, names.unit_of(self.name))), None)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from statistics import mode
 
 from .._text import COMMENT, split_cells
@@ -48,10 +49,7 @@ def find_header(head: Sequence[str]) -> Header:
     head = [line.strip('" ') if re.match('"#[# ][^"]*"$', line) else line for line in head]
     plain = {n: line for n, line in enumerate(head) if line.strip() and not COMMENT.match(line)}
     sample = list(plain.values())[-20:]
-    separator = max(
-        _SEPARATORS,
-        key=lambda s: sum(is_number(c) for line in sample for c in split_cells(line, s)[:50]),
-    )
+    separator = max(_SEPARATORS, key=partial(_fitness, sample))
     rows = {
         n: cells for n, line in plain.items() if (cells := trimmed(split_cells(line, separator)))
     }
@@ -85,6 +83,12 @@ def find_header(head: Sequence[str]) -> Header:
         units = [unit.strip("()[]{}") for unit in rows[below]]
         return Header(separator, candidates[place], units, len(candidates[place]), below + 1)
     return Header(separator, candidates[place], (), len(candidates[place]), place + 1)
+
+
+def _fitness(lines: Sequence[str], separator: str) -> int:
+    """The numbers that a separator yields, less the other separators that it leaves as cells."""
+    cells = (cell for line in lines for cell in split_cells(line, separator)[:50])
+    return sum(is_number(cell) - (cell in (",", ";", "|")) for cell in cells)
 
 
 def _score(cells: Sequence[str]) -> int:

@@ -74,6 +74,7 @@ def fold(text: object) -> str:
 
 def _words(name: str) -> list[str]:
     name = re.sub(r"(?i)in[ _-]?phase", "inphase", name)
+    name = re.sub(r"^([IQ])([gefh])$", r"\1 \2", name)  # "Ig"
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", name)
     name = re.sub(r"(?i)(?<![a-z])(re|im|mag|db)(?=s[1-4][1-4])", r"\1 ", name)  # "ReS21"
     name = re.sub(r"(?<=[a-z]{3})(?<!fre)q\d+$", "", fold(name))  # "ro_amplitudesq13"
@@ -148,6 +149,11 @@ def unit_of(name: str) -> str | None:
 def is_angle(unit: str | None) -> bool:
     """Whether this is a unit of phase."""
     return fold(unit) in _SCALES["phase"]
+
+
+def is_decibel(unit: str | None) -> bool:
+    """Whether this is a logarithmic unit."""
+    return fold(unit) in _DECIBELS
 
 
 def stated(unit: str | None) -> bool:

@@ -1,7 +1,7 @@
 """Decide which of a file's fields is the signal, which are swept, and whose they are."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..exceptions import QuditError
 from . import fields, names
@@ -21,6 +21,9 @@ def assign_roles(found: Sequence[Field], options: ReadOptions) -> dict[str, Fiel
         role = _role(field, timed)
         if role is not None and role not in roles and field not in roles.values():
             candidates.setdefault(role, []).append(field)
+    sizes = [f for f in candidates.get("signal", ()) if names.has_word(f.name, "signal")]
+    if sizes and "phase" in candidates and all(map(_may_be_size, sizes)):
+        candidates.setdefault("magnitude", sizes)
     form = next((form for form in _FORMS if roles.keys() & set(form)), None) or next(
         (form for form in _FORMS if candidates.keys() >= set(form)), SIGNAL
     )
@@ -40,7 +43,33 @@ def assign_roles(found: Sequence[Field], options: ReadOptions) -> dict[str, Fiel
         roles[options.swept or "xval"] = xval
     elif len(times) == 1 and not (swept or options.swept or options.levels):
         roles["delay"] = times[0]
-    return roles
+    if options.columns.keys() & set(SIGNAL):
+        return roles
+    return roles | _signal_left([field for field in rest if field not in roles.values()], roles)
+
+
+def _may_be_size(field: Field) -> bool:
+    if field.values.dtype.kind not in "iuf":
+        return False
+    return names.is_decibel(field.stated_unit) or not (field.values < 0).any()
+
+
+def _signal_left(rest: Sequence[Field], roles: Mapping[str, Field]) -> dict[str, Field]:
+    """The signal of a sweep, where no name gives it but only one column and a phase are left."""
+    lengths = {roles[role].values.shape for role in roles.keys() & set(SWEPT) - {"state"}}
+    rest = [f for f in rest if f.role is None and f.varies and f.values.dtype.kind in "iuf"]
+    found = {}
+    angles = [field for field in rest if names.is_angle(field.stated_unit)]
+    if len(angles) == 1 and "phase" not in roles:
+        found["phase"] = rest.pop(rest.index(angles[0]))
+    if roles.keys() & set(SIGNAL) - {"phase"} or len(rest) != 1 or rest[0].values.ndim != 1:
+        return {}
+    polar = "phase" in {*roles, *found} or names.is_decibel(rest[0].stated_unit)
+    if rest[0].values.shape not in lengths or (polar and not _may_be_size(rest[0])):
+        return {}
+    role = "magnitude" if polar else "signal"
+    fields.warn(f"{rest[0].name[:40]!r} is read as the {role}. Say otherwise with --column.")
+    return {**found, role: rest[0]}
 
 
 def is_time(field: Field) -> bool:
@@ -56,6 +85,13 @@ def _role(field: Field, timed: bool) -> str | None:
         return None  # their number
     if role in ("q", "qubit") and field.values.dtype.kind == "c":
         return "iq"
+    trace = field.values.ndim == 1 and names.s_parameter(field.name)
+    if (
+        role in ("iq", "signal")
+        and field.values.dtype.kind == "f"
+        and (trace or names.is_decibel(field.stated_unit))
+    ):
+        return "magnitude"
     if role == "duration" and names.fold(field.stated_unit) in names.TIME_UNITS:
         return None  # Durations are in samples, and a file does not give the sample time.
     if role == "delay" and not field.varies:

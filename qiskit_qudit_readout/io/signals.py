@@ -49,6 +49,11 @@ def signal_of(roles: Mapping[str, Field], options: ReadOptions) -> NDArray[Any] 
                 )
                 phase = names.to_base_unit(phase, "phase", unit)
             return np.asarray(parts["magnitude"] * np.exp(1j * phase))
+    if parts.keys() == {"phase"} and options.kind == "resonator":
+        raise QuditError(
+            "It holds a phase alone, which does not give a resonator's width. Name the magnitude "
+            "too, as in --column magnitude=NAME."
+        )
     if len(parts) == 1 and not parts.keys() & {"i", "q"}:
         return next(iter(parts.values()))
     return None

@@ -179,6 +179,8 @@ class _Column:
         values = self._notation.column(cells)
         wanted = f"a number with {self._notation.decimal!r} as its decimal mark"
         if isinstance(values, int):
+            if is_number(cells[values]) and not self._notation.certain:
+                wanted += " (if it has a thousands separator, confirm the mark with --decimal)"
             raise self._refusal(cells, lines, values, wanted)
         if self._role not in ("iq", "signal") and values.imag.any():
             raise self._refusal(cells, lines, int(np.flatnonzero(values.imag)[0]), "a real number")

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ..exceptions import QuditError
@@ -22,7 +21,7 @@ _FEWEST_ORDERED = 8
 def from_arrays(found: Sequence[Field], options: ReadOptions) -> Sweep:
     """A sweep from all the arrays of a file. If it has only one, that may be a table."""
     if len(found) != 1:
-        return from_fields(found, options)
+        return from_fields(analyser.one_trace(found, options), options)
     name, array = found[0].name, found[0].values
     if array.dtype.names:
         return from_fields([Field(column, array[column]) for column in array.dtype.names], options)
@@ -74,8 +73,4 @@ def from_unnamed(found: Sequence[Field], labelled: bool, options: ReadOptions) -
 
 
 def _is_sweep(field: Field) -> bool:
-    """Whether the column only rises or only falls, as measured values do not."""
-    values = field.values.real
-    if len(values) < _FEWEST_ORDERED or not np.isfinite(values).all():
-        return False
-    return bool((values[1:] > values[:-1]).all() or (values[1:] < values[:-1]).all())
+    return len(field.values) >= _FEWEST_ORDERED and field.values.dtype.kind == "f" and field.ordered

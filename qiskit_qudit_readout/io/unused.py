@@ -16,6 +16,8 @@ from .sweep import Sweep
 
 # Settings that labs sweep, and that may well take the values 1, 2, 3 as a counter of shots does.
 _SETTINGS = ("x", "pi", "pulse", "pulses", "gate", "gates", "flux", "bias", "power", "attenuation")
+# A column of shots with more values than this numbers them, even if it skips some.
+_MOST_SETTINGS = 50
 
 
 def counts_shots(field: Field) -> bool:
@@ -84,15 +86,12 @@ def require_only_shots(
         shots, rows = set(map(len, sweep.iq)), field.values.size
         if rows == sum(map(len, sweep.iq)) and set(lengths) <= {1, rows}:
             _check_column(field, swept, len(sweep.iq))
-        elif (
-            shots == {rows} and rows not in lengths and _ordered(field) and not counts_shots(field)
-        ):
+        elif shots == {rows} and rows not in lengths and _is_setting(field):
             raise second_sweep(field)
 
 
-def _ordered(field: Field) -> bool:
-    values = field.values
-    return bool((values[1:] > values[:-1]).all() or (values[1:] < values[:-1]).all())
+def _is_setting(field: Field) -> bool:
+    return not counts_shots(field) and (field.ordered or names.has_word(field.name, *_SETTINGS))
 
 
 def _check_column(field: Field, swept: Mapping[str, FloatArray], points: int) -> None:
@@ -105,7 +104,8 @@ def _check_column(field: Field, swept: Mapping[str, FloatArray], points: int) ->
             places = np.unique(values, return_inverse=True)[1]
             codes = np.unique(codes * (places.max() + 1) + places, return_inverse=True)[1]
     combinations = codes.max() + 1
-    if field.role == "shot" and not names.has_word(field.name, *_SETTINGS):
+    # "Repetitions" of 1, 7 and 13 are those of a pulse.
+    if field.role == "shot" and (counts_shots(field) or len(distinct) > _MOST_SETTINGS):
         return
     # Single shots of prepared states are not averaged, and two batches of them may well be pooled.
     averaged_over = any(role != "state" and values.size > 1 for role, values in swept.items())

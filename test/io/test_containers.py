@@ -33,6 +33,15 @@ def test_matlab(tmp_path, variables, compressed):
     assert_holds(load_sweep(tmp_path / "a.mat"), RABI, amplitude=AMPLITUDE)
 
 
+def test_matlab_with_the_short_names_of_a_lab(tmp_path):
+    savemat(tmp_path / "a.mat", {"f": FREQUENCY / 1e9, "S21": NOTCH})
+    with pytest.warns(UserWarning, match="read in GHz"):
+        assert_holds(load_sweep(tmp_path / "a.mat"), NOTCH, frequency=FREQUENCY)
+    (ig, ie), (qg, qe) = SHOTS.real, SHOTS.imag
+    savemat(tmp_path / "a.mat", {"Ig": ig, "Qg": qg, "Ie": ie, "Qe": qe})
+    assert_holds(load_sweep(tmp_path / "a.mat"), SHOTS, state=[0, 1])
+
+
 def test_a_matlab_matrix_is_read_as_columns_without_a_header(tmp_path):
     savemat(tmp_path / "a.mat", {"data": np.c_[FREQUENCY, abs(NOTCH), np.angle(NOTCH)]})
     with pytest.warns(UserWarning, match="magnitude, phase"):

@@ -275,6 +275,16 @@ def test_an_axis_of_pulses_or_flux_is_not_one_of_shots(tmp_path, axis):
     assert_holds(load_sweep(tmp_path / "a.h5", select={axis: 2}), -RABI, amplitude=AMPLITUDE)
 
 
+@pytest.mark.parametrize(("name", "values"), [("repetitions", [1, 7, 13]), ("flux", [3, 1, 2])])
+def test_nor_is_such_a_column_or_array(tmp_path, name, values):
+    columns = [np.tile(AMPLITUDE, 3), np.repeat(values, 41), np.tile(RABI, 3)]
+    write_rows(tmp_path / "a.csv", f"amplitude,{name},iq\n", *columns)
+    np.savez(tmp_path / "a.npz", amplitude=AMPLITUDE, iq=np.c_[RABI, RABI, RABI], **{name: values})
+    for path in tmp_path.iterdir():
+        with pytest.raises(QuditError, match=f"--select {name}=1"):
+            load_sweep(path)
+
+
 DECIBELS, DEGREES = 20 * np.log10(abs(NOTCH)), np.angle(NOTCH, True)
 KEYSIGHT = "!CSV A.01.01\n!Keysight Technologies,N5222B\n!Source: Standard\n\nBEGIN CH1_DATA\n"
 
@@ -301,6 +311,11 @@ KEYSIGHT = "!CSV A.01.01\n!Keysight Technologies,N5222B\n!Source: Standard\n\nBE
             {},
         ),
         ("Frequency (GHz),Amplitude (dB),Phase\n", [FREQUENCY / 1e9, DECIBELS, DEGREES], {}),
+        ("Frequency (Hz),Transmission (dB),Phase (deg)\n", [FREQUENCY, DECIBELS, DEGREES], {}),
+        ("f,dB,Phase\n", [FREQUENCY, DECIBELS, DEGREES], {}),
+        ("freq,signal,phase\n", [FREQUENCY, abs(NOTCH), DEGREES], {}),
+        ("freq,dB,deg\n", [FREQUENCY, DECIBELS, DEGREES], {}),
+        ("! quoted\n", [[f'"{x}"' for x in v] for v in (FREQUENCY, DECIBELS, DEGREES)], {}),
         ("freq,mag,phase\n", [FREQUENCY / 1e9, DECIBELS, np.angle(NOTCH)], {}),
         ("! A notch\n# MHz S DB R 50\n", [FREQUENCY / 1e6, DECIBELS, DEGREES], {"separator": " "}),
         (
@@ -314,6 +329,24 @@ KEYSIGHT = "!CSV A.01.01\n!Keysight Technologies,N5222B\n!Source: Standard\n\nBE
 def test_network_analysers(tmp_path, head, columns, layout):
     path = write_rows(tmp_path / "trace.csv", head, *columns, **layout)
     assert_holds(read(path, kind="resonator"), NOTCH, frequency=FREQUENCY)
+
+
+@pytest.mark.parametrize("title", ["S21", "signal (dB)", "Transmission (dB)", "Power (dBm)"])
+def test_one_column_of_decibels_is_a_magnitude(tmp_path, title):
+    path = write_rows(tmp_path / "trace.csv", f"frequency,{title}\n", FREQUENCY, DECIBELS)
+    assert_holds(read(path), abs(NOTCH), "magnitude", frequency=FREQUENCY)
+
+
+def test_a_phase_alone_is_no_resonator_sweep(tmp_path):
+    path = write_rows(tmp_path / "trace.csv", "frequency,phase (deg)\n", FREQUENCY, DEGREES)
+    with pytest.raises(QuditError, match="phase alone"):
+        load_sweep(path, kind="resonator")
+
+
+def test_the_only_column_beside_a_sweep_is_its_signal(tmp_path):
+    path = write_rows(tmp_path / "t1.csv", "time (us),voltage\n", DELAY * 1e6, DECAY.real)
+    with pytest.warns(UserWarning, match="'voltage' is read as the signal"):
+        assert_holds(load_sweep(path, kind="t1"), DECAY.real, "real", delay=DELAY)
 
 
 @given(

@@ -73,7 +73,16 @@ def one_trace(found: Sequence[Field], options: ReadOptions) -> list[Field]:
             found = [field for field in found if traces.get(field, chosen) == chosen]
     if "frequency" in options.units or not (traces or any(f.role == "phase" for f in found)):
         return list(found)
+    if not any(field.role == "frequency" for field in found):
+        found = [replace(f, aliases=("frequency",)) if _is_frequency(f) else f for f in found]
     return [_with_unit(field) if field.role == "frequency" else field for field in found]
+
+
+def _is_frequency(field: Field) -> bool:
+    """Whether a field is called just ``f`` and sweeps microwave frequencies."""
+    if names.fold(field.name) != "f" or field.values.dtype.kind != "f" or field.values.ndim != 1:
+        return False
+    return field.ordered and frequency_unit(field.values) is not None
 
 
 def _with_unit(field: Field) -> Field:
