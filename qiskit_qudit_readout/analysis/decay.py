@@ -1,5 +1,6 @@
 """The lifetime of every level."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -84,6 +85,8 @@ class DecayAnalysis(QuditCurveAnalysis):
     def _exponential(self, sweep: Sweep, notes: tuple[str, ...]) -> Findings:
         require_fixed(sweep, "frequency", "amplitude", "artificial_detuning")
         signal, more = signal_of(sweep, "delay")
+        if not signal.magnitude:
+            signal = replace(signal, y=1 - signal.y)  # so that it falls, as the population does
         found = fit_lifetime(signal, self.constraints(("t1_1", "offset", "height")))
         results = {"t1_1": measured(found.value, found.error)}
         notes += more + wild_notes(found.fit)

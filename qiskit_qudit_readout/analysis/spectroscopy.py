@@ -193,7 +193,7 @@ def _series(rows: Rows, fit: CurveFit | None) -> list[Series]:
     """The trace and its curve and, below them, each row of a power sweep."""
     if len(rows) < 2:
         return fitted_series(rows.trace, fit)
-    series = fitted_series(rows.trace, fit, label="mean of the rows")
+    series = fitted_series(rows.trace if fit is None else fit.signal, fit, label="mean of the rows")
     for index in reversed(range(len(rows))):
         row = rows[index]
         below = replace(row, y=row.y - 1.1 - 1.5 * (len(rows) - 1 - index) / len(rows))

@@ -15,7 +15,7 @@ from .._arrays import BoolArray, FloatArray
 from .least_squares import PARAMETER_COST, WILD, CurveFit, fit_curve
 from .line_scans import RIPPLE_CYCLES, Candidate, Scanner
 from .line_shapes import HALF_WIDTH, Part, Shape, SpectrumModel, Window, peak, pulse, ripple, step
-from .projection import Signal, step_noise
+from .projection import Signal, neighbourhoods, step_noise
 from .verdict import RIVAL_MARGIN
 
 # The most parts of a spectrum, and the most rounds, including those that only find a wild point.
@@ -120,7 +120,17 @@ class Decomposition:
             if few and rest @ y <= needed * noise * np.linalg.norm(rest):
                 wild[highest[:count]] = True
                 break
-        return wild
+        return wild & ~self.on_a_flank
+
+    @property
+    def on_a_flank(self) -> BoolArray:
+        """The points that lie between those around them. A curve that misses one is at fault."""
+        y = self.fit.signal.y
+        around = neighbourhoods(y, 5)[:, [0, -1]]  # two away, as wild points can come in pairs
+        slack = _WITHOUT_TWO * step_noise(y)
+        inside = (around.min(axis=1) - slack < y) & (y < around.max(axis=1) + slack)
+        inside[:2] = inside[-2:] = False
+        return np.asarray(inside & ~self.fit.signal.suspect)
 
 
 def decompose(signal: Signal, trusted: BoolArray | None) -> Decomposition:
@@ -347,7 +357,7 @@ def _settled(found: Decomposition) -> Decomposition:
         if (wild := found.glitches(shape, fit.residuals + shape, fit.scatter)).any():
             parts = {key: part for key, part in found.model.parts.items() if key != suffix}
             found = found.refitted(parts, ~fit.kept | wild)
-    wild = ~(found.fit.tame() | found.trusted)
+    wild = ~(found.fit.tame() | found.trusted | found.on_a_flank)
     if np.array_equal(wild, ~found.fit.kept) or wild.mean() > 0.5:
         return found
     return found.refitted(found.model.parts, wild)

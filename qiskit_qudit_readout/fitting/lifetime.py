@@ -82,8 +82,8 @@ def fit_lifetime(signal: Signal, constraints: Constraints = UNCONSTRAINED) -> Li
         return Lifetime(problem=problem)
     if np.ptp(delays) < _FEWEST_LIFETIMES * lifetime:
         problem = "These delays do not fix the lifetime of level 1. Choose longer ones."
-    elif lifetime < delays[2] - delays[0]:
-        problem = "The decay is over within two steps of the delay. Choose shorter delays."
+    elif lifetime < delays[1] - delays[0]:
+        problem = "The decay is over within one step of the delay. Choose shorter delays."
     return Lifetime(lifetime, error, problem, fit)
 
 

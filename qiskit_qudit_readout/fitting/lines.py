@@ -154,7 +154,8 @@ def read_lines(found: Decomposition, expected_width: float | None) -> Spectrum:
     if not lines:
         problems = [line.problem for line in plain if line.problem]
         changes = found.model.parts and not peaks
-        return Spectrum((), (problems or [_OUTSIDE if changes else _ADVICE.no_signal])[0], found)
+        problem = (problems or [_OUTSIDE if changes else _ADVICE.no_signal])[0]
+        return Spectrum((), problem, found, (), tuple(p for p in plain if p.problem != _OUTSIDE))
     window, notes = found.model.window, []
     dropped = [p for p in plain if p not in lines and p.width < window.span / (2 * _BASELINE)]
     for kind, members in (

@@ -12,12 +12,13 @@ from .rabi_model import RabiModel
 from .verdict import RIVAL_MARGIN, Advice, Evidence, Rival, judge
 
 FEWEST_POINTS = 8
-# A pi amplitude that is off by this part leaves 0.2% of the population behind.
+# A pi amplitude that is off by this part leaves 0.2% of the population behind. Beyond the end of
+# the sweep the error has a long tail, so that only half as much is allowed.
 _LARGEST_ERROR = 0.03
 # The angle at zero amplitude, in units of pi, beyond which the first maximum is in doubt.
 _LARGEST_PHASE = 0.35
 # As parts of the sweep: by the first the curve is seen to turn back, and past the second it has
-# not begun to. In between, the error has a long tail, so that only half of it is allowed.
+# not begun to.
 _TURNED_BACK, _FURTHEST_BEYOND = 0.85, 1.3
 # A curve that the points miss by this part of its height may have the wrong period or law.
 _CLOSE = 0.1
@@ -87,7 +88,7 @@ def fit_oscillation(
     evidence = Evidence(
         first,
         error,
-        tolerance=_LARGEST_ERROR * first * (1 if first < _TURNED_BACK * abs(end) else 0.5),
+        tolerance=_LARGEST_ERROR * first * (1 if first < abs(end) else 0.5),
         chance=fit.chance(places=len(signal.x)),
         misfit=fit.misfit / (np.ptp(fit(signal.x)) or 1.0),
         rivals=[

@@ -19,6 +19,8 @@ _SHOWS = 3.0
 # The chance that rows which agree are taken to show a shift.
 _FALSE_SHIFT = 1e-3
 
+_TOO_STRONG = "The strongest drives blur the line, so their rows were left out."
+
 
 class _Share(NamedTuple):
     """One row's view of a line: its height in standard deviations, and its shift in Hz."""
@@ -39,7 +41,14 @@ def fit_rows(rows: Rows, expected_width: float | None = None) -> Spectrum:
         The lines, or the problem that there are none.
     """
     spectrum = fit_lines(rows.trace, trusted=rows.trusted, expected_width=expected_width)
-    return checked(spectrum, rows)
+    if spectrum.lines or not spectrum.unclear or len(rows) < 2:
+        return checked(spectrum, rows)
+    # A strong drive can broaden a line until it fills the window, or break it up into fringes.
+    weaker = fit_rows(rows.weaker(), expected_width)
+    hump = spectrum.unclear[0]
+    if not any(hump.distance(line) < 1 and line.width < hump.width for line in weaker.lines):
+        return spectrum
+    return replace(weaker, notes=tuple(dict.fromkeys((*weaker.notes, _TOO_STRONG))))
 
 
 def checked(spectrum: Spectrum, rows: Rows) -> Spectrum:

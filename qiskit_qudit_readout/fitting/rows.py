@@ -16,6 +16,8 @@ _SURROUNDINGS = 9
 # this many standard deviations and this part of its height. A Lorentzian that is less than one
 # step wide raises its neighbours by more.
 _FOLLOWS, _SHARE = 4.0, 0.12
+# The noise that is assumed of made-up points that have none, as a part of their size.
+_NOISELESS = 1e-13
 # The points lie along one axis if their spread across it is within this factor of their noise.
 _STRAIGHT = 1.25
 # The background is the running median over this part of the window.
@@ -51,6 +53,12 @@ class Rows:
         trace = _mean(signal)
         return cls(signal, trace, np.isin(trace.x, signal.x[shared]))
 
+    def weaker(self) -> Self:
+        """The same without the row of the strongest drive."""
+        signal = self.signal.where(self.signal.series != self[-1].series[0])
+        trace, shared = _mean(signal), [] if self.trusted is None else self.trace.x[self.trusted]
+        return type(self)(signal, trace, np.isin(trace.x, shared))
+
     def __len__(self) -> int:
         return len(np.unique(self.signal.series))
 
@@ -78,29 +86,37 @@ def _spikes(points: Points) -> tuple[BoolArray, BoolArray]:
     wild, shared = points.spikes.copy(), np.zeros(len(points.x), dtype=bool)
     if not wild.any() and not np.ptp(points.series):
         return wild, shared
-    excess, noise = _above_median(points, points.iq, 0.0), np.empty(len(points.x))
-    for label in np.unique(points.series):
-        own = points.series == label
-        row = np.append(points.iq[own], points.iq[own][-1])  # so that one point has a step too
-        noise[own] = np.hypot(step_noise(row.real), step_noise(row.imag)) / np.sqrt(2)
+    excess, noise = _above_median(points, points.iq, 0.0), _noise(points)
     spikes = np.pad(wild, 1)
     for index in np.flatnonzero(wild | (np.abs(excess) > WILD * noise)):
         size = abs(excess[index])
         along = (excess * excess[index].conjugate()).real / (size or 1.0)
         # What follows a spike points the same way, and is not a much larger spike itself.
         alike = (along > np.abs(excess) / 2) & (along * _SHARE < size)
-        same = (points.x == points.x[index]) & alike
-        same[index] = False
+        same = [i for i in np.flatnonzero((points.x == points.x[index]) & alike) if i != index]
         # Two spikes in a row do not bear each other out, and the flanks beyond them are lower.
-        steps = [2 * s if spikes[index + s + 1] else s for s in (-1, 1)]
+        steps = [2 * step if spikes[index + step + 1] else step for step in (-1, 1)]
         beside = [index + s for s in steps if 0 <= index + s < len(along) and alike[index + s]]
-        flanks = _SHARE / (steps[1] - steps[0] - 1) ** 2
-        for others, share in ((np.flatnonzero(same), _SHARE), (beside, flanks)):
-            if along[others].sum() > max(_FOLLOWS * np.linalg.norm(noise[others]), share * size):
-                wild[index] = False
-                shared[index] = others is not beside
-                break
+        flank = _SHARE * size / (steps[1] - steps[0] - 1) ** 2
+        above, aside, both = (
+            along[others].sum() / (np.linalg.norm(noise[others]) or np.inf)
+            for others in (same, beside, same + beside)
+        )
+        shared[index] = (
+            max(above, min(both, 2 * above)) > _FOLLOWS and along[same].sum() > _SHARE * size
+        )
+        wild[index] &= not (shared[index] or (aside > _FOLLOWS and along[beside].sum() > flank))
     return wild, shared
+
+
+def _noise(points: Points) -> FloatArray:
+    """The noise of each point's row, in each of I and Q."""
+    noise = np.empty(len(points.x))
+    for label in np.unique(points.series):
+        own = points.series == label
+        row = np.append(points.iq[own], points.iq[own][-1])  # so that one point has a step too
+        noise[own] = np.hypot(step_noise(row.real), step_noise(row.imag)) / np.sqrt(2)
+    return np.maximum(noise, _NOISELESS * np.abs(points.iq).max())
 
 
 def _direction(points: Points, wild: BoolArray) -> complex:
