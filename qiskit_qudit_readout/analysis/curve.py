@@ -20,6 +20,9 @@ from ..fitting.projection import step_noise
 from ..visualization.curves import SIGNAL_LABEL, CurvesPlotter, Series, plot_curves
 from .base import Findings, QuditAnalysis
 
+# An optimiser that is stopped by a bound ends within this part of the range from it.
+_AT_BOUND = 1e-3
+
 
 @dataclass(frozen=True, eq=False)
 class Curves:
@@ -76,6 +79,7 @@ class QuditCurveAnalysis(QuditAnalysis):
     def plotter(self) -> BasePlotter:
         """The plotter, whose ``set_figure_options`` and ``set_options`` restyle the figure."""
         plotter: BasePlotter = self.options.plotter
+        self.set_options(plotter=plotter)  # Only options that were set are saved with an analysis.
         return plotter
 
     def constraints(self, names: Sequence[str] | None = None) -> Constraints:
@@ -98,7 +102,7 @@ class QuditCurveAnalysis(QuditAnalysis):
                         f"{option} names {name!r}, but the parameters are {', '.join(names)}."
                     )
                 if option == "bounds":
-                    if np.shape(value) != (2,) or None in value or not value[0] < value[1]:
+                    if not _is_range(value):
                         raise QuditError(f"The bounds of {name} must be (low, high); got {value}.")
                 elif not (isinstance(value, Real) and np.isfinite(float(value))):
                     raise QuditError(f"{option} needs a number for {name}; got {value!r}.")
@@ -122,14 +126,14 @@ class QuditCurveAnalysis(QuditAnalysis):
         for name, value in main.items():
             if name in (self.options.fixed_parameters or {}):
                 problem = f"{name} is fixed, so it was not measured. Free it to store a result."
-            elif value in tuple((self.options.bounds or {}).get(name, ())):
+            elif _is_held(value, (self.options.bounds or {}).get(name)):
                 problem = f"{name} lies on one of its bounds. Widen them."
         return replace(
             findings,
             problem=problem,
             updates={} if problem else findings.updates,
             curves=curves,
-            figure=partial(_figure, curves, problem is not None, self.plotter),
+            figure=partial(_figure, curves, problem is not None, self.options.plotter),
         )
 
     def _entries(self, findings: Findings, experiment_data: ExperimentData) -> list[Any]:
@@ -142,6 +146,22 @@ class QuditCurveAnalysis(QuditAnalysis):
             entry.chisq = summary.reduced_chisq
         table = _table(curves.series(), type(self).__name__)
         return [*entries, ArtifactData("curve_data", table), ArtifactData("fit_summary", summary)]
+
+
+def _is_range(bounds: Any) -> bool:
+    pair = np.shape(bounds) == (2,) and all(isinstance(end, Real) for end in bounds)
+    return pair and bool(bounds[0] < bounds[1])
+
+
+def _is_held(value: float, bounds: Sequence[float] | None) -> bool:
+    """Whether a value has come to rest on one of its bounds."""
+    if bounds is None:
+        return False
+    low, high = bounds
+    margin = _AT_BOUND * (high - low) if np.isfinite(high - low) else 0.0
+    return bool(
+        value <= low + margin or value >= high - margin or np.isclose(value, bounds, 1e-9, 0).any()
+    )
 
 
 def summarize(fit: CurveFit | None, equation: str) -> Callable[[], CurveFitResult] | None:

@@ -11,6 +11,8 @@ from .parameters import Constraints
 
 # Delays that miss a common grid by less than this part of its step alias as if they were on it.
 _ON_GRID = 0.02
+# If this share of the delays is on a grid, the others are too few to tell its aliases apart.
+_MOST = 0.85
 # The search goes no further than this many cycles either way, however close two delays are.
 _MOST_CYCLES = 500.0
 # Phases that differ from 0 or pi by less than this, in radians, do not show a fringe's sign.
@@ -36,9 +38,7 @@ class Aliases:
     @classmethod
     def of(cls, model: FringeModel, delays: FloatArray, constraints: Constraints) -> Self:
         """The symmetries of a model at its distinct ``delays``, which are in order."""
-        steps = np.round(np.diff(delays) / np.diff(delays).min())
-        step = float(np.ptp(delays) / steps.sum())
-        even = np.abs((delays[1:] - delays[0]) / step - steps.cumsum()).max() < _ON_GRID
+        step, even = _spacing(delays)
         quadrature = np.abs(np.sin(model.phase - model.phase[0])).max() > _NO_QUADRATURE
         signed = quadrature or np.ptp(model.artificial) > 0
         expected = constraints.given("detuning")
@@ -90,3 +90,17 @@ class Aliases:
         if self.period is None:
             return detunings
         return detunings - self.period * np.round((detunings - self.expected) / self.period)
+
+
+def _spacing(delays: FloatArray) -> tuple[float, bool]:
+    """The step of the grid that the delays lie on and True, or their least step and False."""
+    gaps = np.diff(delays)
+    typical = np.sort(gaps)[len(gaps) // 2]
+    least = gaps[gaps > _ON_GRID * typical].min()
+    for guess, share in ((typical, _MOST), (least, 1.0)):
+        step = gaps[np.abs(gaps / guess - 1) < _ON_GRID].mean()
+        turns = np.exp(2j * np.pi * delays / step)
+        misses = np.abs(np.angle(turns * turns.mean().conjugate())) / (2 * np.pi)
+        if np.mean(misses < _ON_GRID) >= share:
+            return float(step), True
+    return float(least), False

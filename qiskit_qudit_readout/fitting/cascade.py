@@ -1,7 +1,8 @@
 """The lifetime of every level, from one fit to the way that populations run down the ladder."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from operator import attrgetter
 
 import numpy as np
 from scipy.linalg import expm
@@ -104,7 +105,8 @@ def fit_cascade(
         signed = np.sign(counts - expected) * np.sqrt(np.maximum(deviance, 0))
         return np.concatenate([signed.ravel(), values[cuts[1] :] / _PREPARATION_ERROR])
 
-    start = _start(delays, prepared, counts)
+    guess = _start(delays, prepared, counts)
+    start = guess.copy()
     # Rates are fitted, not lifetimes, so that no decay at all is within reach.
     low, high = np.full(len(start), -_LOG_ODDS), np.full(len(start), _LOG_ODDS)
     given = constraints.apply(
@@ -120,9 +122,10 @@ def fit_cascade(
         # SciPy needs room between the bounds, even for a fixed value.
         low[i], start[i], high[i] = delays.max() / ends * [1 - 1e-12, 1, 1 + 1e-12]
     scale = np.where(np.arange(len(start)) < cuts[1], 1.0, 0.01)
-    solution = least_squares(
-        residuals, start, bounds=(low, high), x_scale=scale, ftol=1e-5, max_nfev=60
-    )
+    # The readout can settle wrongly around a poor start, so the user's is not the only one.
+    starts = [start, np.clip(guess, low, high)] if constraints.p0 else [start]
+    descend = partial(least_squares, bounds=(low, high), x_scale=scale, ftol=1e-5, max_nfev=60)
+    solution = min((descend(residuals, point) for point in starts), key=attrgetter("cost"))
     best = cascade(solution.x)
     freedom = max(counts.size - len(counts) - cuts[1], 1)
     excess = max(1.0, 2 * solution.cost / freedom)

@@ -124,7 +124,8 @@ class CurveFit:
         """Chi squared at this noise, with a price for each parameter and each wild point."""
         wild = len(self.kept) - len(self.weighted)
         squares = self.weighted @ self.weighted / scatter**2
-        return float(squares + WILD**2 * wild + PARAMETER_COST * len(self.free))
+        prices = sum(_price(self.parameters[name]) for name in self.free)
+        return float(squares + WILD**2 * wild + prices)
 
     def improves_on(self, simpler: "CurveFit") -> bool:
         """Whether the data asks for the parameters that this fit has beyond ``simpler``."""
@@ -161,21 +162,27 @@ class CurveFit:
         """The fit with those optional terms that the data asks for, taken one at a time."""
         fit, tried = self._pruned(robust), set[str]()
         while len(fit.weighted) - len(fit.free) > _LEAST_FREEDOM:
-            gains = {
-                name: gain
-                for name, step, gain in zip(fit._held, *fit._trials, strict=True)
-                if name not in tried
-                and abs(step) * self.parameters[name].scale >= self.parameters[name].negligible
-            }
-            name = max(gains, key=gains.__getitem__, default=None)
-            # The linear estimate only screens the terms, so it is given half the price.
-            if name is None or gains[name] < min(PARAMETER_COST, fit.freedom) / 2:
+            name = next((name for name in fit._promising() if name not in tried), None)
+            if name is None:
                 break
             tried.add(name)
             trial = fit._refitted((*fit.free, name), robust)
             if trial.improves_on(fit):
                 fit = trial._pruned(robust, name)
         return fit
+
+    def _promising(self) -> list[str]:
+        """The held terms that are worth a trial, in the order in which to try them."""
+        found = []
+        for name, step, gain in zip(self._held, *self._trials, strict=True):
+            own = self.parameters[name]
+            # The linear estimate only screens the terms, so it is given half the price.
+            if (
+                gain >= min(_price(own), self.freedom) / 2
+                and abs(step) * own.scale >= own.negligible
+            ):
+                found.append((own.rare, -gain, name))
+        return [name for *_, name in sorted(found)]
 
     def _pruned(self, robust: bool, newest: str | None = None) -> "CurveFit":
         """The fit without the optional terms that later ones have made needless."""
@@ -184,7 +191,7 @@ class CurveFit:
             own, index = self.parameters[name], fit.free.index(name)
             if not own.optional or name == newest:
                 continue
-            if (fit.values[name] - own.value) ** 2 < PARAMETER_COST * fit.covariance[index, index]:
+            if (fit.values[name] - own.value) ** 2 < _price(own) * fit.covariance[index, index]:
                 start = replace(fit, values={**fit.values, name: own.value})
                 trial = start._refitted([other for other in fit.free if other != name], robust)
                 fit = fit if fit.improves_on(trial) else trial
@@ -254,6 +261,10 @@ class CurveFit:
         """That of neighbouring residuals, less ``margin`` times what chance would give."""
         found = self.weighted[1:] @ self.weighted[:-1] / (self.freedom * self.scatter**2)
         return max(float(found - margin / np.sqrt(len(self.weighted))), 0.0)
+
+
+def _price(parameter: Parameter) -> float:
+    return 2 * PARAMETER_COST if parameter.rare else PARAMETER_COST
 
 
 def fit_curve(

@@ -147,7 +147,7 @@ def read_lines(found: Decomposition, expected_width: float | None) -> Spectrum:
     peaks = [_judged(found, suffix, expected_width) for suffix in found.lines]
     peaks.sort(key=lambda line: -line.height)
     plain = [line for line in peaks if line.problem != _ADVICE.no_signal]
-    lobes = _side_lobes(plain)
+    lobes, window, notes = _side_lobes(plain), found.model.window, []
     lines = sorted(
         (p for p in plain if not p.problem and p not in lobes), key=lambda p: p.frequency
     )
@@ -155,8 +155,8 @@ def read_lines(found: Decomposition, expected_width: float | None) -> Spectrum:
         problems = [line.problem for line in plain if line.problem]
         changes = found.model.parts and not peaks
         problem = (problems or [_OUTSIDE if changes else _ADVICE.no_signal])[0]
-        return Spectrum((), problem, found, (), tuple(p for p in plain if p.problem != _OUTSIDE))
-    window, notes = found.model.window, []
+        inside = tuple(line for line in plain if window.low < line.frequency < window.high)
+        return Spectrum((), problem, found, (), inside)
     dropped = [p for p in plain if p not in lines and p.width < window.span / (2 * _BASELINE)]
     for kind, members in (
         ("side lobes", [p for p in dropped if p in lobes]),

@@ -20,6 +20,7 @@ class Parameter:
         optional: Whether it stays at ``value`` unless the data asks for it. Its ``scale`` is then
             also the size that it may well have without showing.
         negligible: An optional parameter that would move by less than this is not taken.
+        rare: Whether it is seldom real. It is then tried last, and needs twice the evidence.
     """
 
     value: float
@@ -28,6 +29,7 @@ class Parameter:
     high: float = np.inf
     optional: bool = False
     negligible: float = 0.0
+    rare: bool = False
 
 
 def optional(low: float, high: float, scale: float = 1.0, negligible: float = 0.0) -> Parameter:

@@ -1,6 +1,6 @@
 """The model of a Rabi oscillation, and the search for its period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -102,8 +102,9 @@ class RabiModel:
             "decay": optional(-0.2, 8.0, scale=0.3),
             "blur": optional(0.0, 16.0, scale=0.3),
             "drift": optional(-1.0, 1.0, scale=0.05),
-            # At a phase of 1/2 a maximum could as well be a minimum.
-            "phase": optional(-0.6, 0.6, scale=0.05),
+            # A pulse of no amplitude seldom turns the qubit. At a phase of 1/2, a maximum could as
+            # well be a minimum.
+            "phase": replace(optional(-0.6, 0.6, scale=0.05), rare=True),
         }
         # Every two-photon drive saturates, as it nears the level in between.
         if compression or self.photons == 2:
@@ -152,7 +153,7 @@ class RabiModel:
         start = self.parameters(
             signal, trials[costs.argmin()] / (1 - phase), mean - height / 2, height
         )
-        return start | {"phase": Parameter(phase, 1.0, start["phase"].low, start["phase"].high)}
+        return start | {"phase": replace(start["phase"], value=phase, scale=1.0, optional=False)}
 
     def _sample(self, signal: Signal) -> tuple[FloatArray, FloatArray]:
         """The points to search among: the amplitude over the end's, and the signal."""

@@ -131,3 +131,64 @@ def test_runs_on_experiment_data_after_a_round_trip():
     result = data.block_for_results().analysis_results("pi_amplitude", dataframe=True).iloc[0]
     assert result.quality == "good"
     assert result.value.n == pytest.approx(truth, rel=0.03)
+
+
+@pytest.mark.parametrize("knee", [1.5, 1.0])
+def test_a_compressing_drive_gives_its_first_maximum_and_its_half_pulse(knee):
+    u = np.linspace(0, 2.5, 51)
+    findings = analyze(u, np.tanh(0.4 * u / knee) / np.tanh(0.4 / knee))
+    assert findings.updates["amplitude"].n == pytest.approx(0.2, rel=0.01)
+    half = np.arctanh(np.tanh(0.4 / knee) / 2) * knee / 0.4
+    assert np.polyval(findings.updates["rabi_law"][::-1], half) == pytest.approx(0.5, abs=0.004)
+    loss = float(findings.notes[0].split(" by ")[1].split()[0])
+    assert loss == pytest.approx(-20 * np.log10(knee * np.tanh(1 / knee)), abs=0.25)
+
+
+@pytest.mark.parametrize("start", [0, 1.4])
+def test_eight_periods_that_slow_down(start):
+    u = np.linspace(start, 18, 151)
+    findings = analyze(u, np.tanh(u / 25) / np.tanh(1 / 25), noise=0.02)
+    assert findings.updates["amplitude"].n == pytest.approx(0.2, rel=0.01)
+    assert any("extrapolated" in note for note in findings.notes) == (start > 1)
+
+
+def test_a_decaying_oscillation_gives_its_greatest_transfer():
+    u = np.linspace(0, 6, 81)
+    transfer = (1 - np.exp(-0.4 * u) * np.cos(np.pi * u)) / 2
+    sweep = as_sweep(np.random.default_rng(0), "amplitude", u, transfer, noise=0.003)
+    expected = 1 - np.arctan(0.4 / np.pi) / np.pi
+    assert RabiAnalysis().analyze(sweep).updates["amplitude"].n == pytest.approx(
+        expected, abs=0.005
+    )
+
+
+def test_eight_clean_points_are_enough():
+    u = np.linspace(0, 1.9, 8)
+    assert analyze(u, u).updates["amplitude"].n == pytest.approx(0.2, rel=0.01)
+
+
+def analyze_magnitude(ground, excited):
+    noise = np.random.default_rng(0).normal(0, 0.02, (len(U), 2)) @ [1, 1j]
+    iq = ground + (excited - ground) * np.sin(np.pi / 2 * U / 0.6) ** 2 + noise
+    sweep = Sweep(tuple(np.abs(iq)[:, None] + 0j), {"amplitude": U}).holding("magnitude")
+    return RabiAnalysis().analyze(sweep)
+
+
+@pytest.mark.parametrize("excited", [1.1 + 0.5j, -2 + 1j, 0.2j])
+def test_a_magnitude_that_falls_and_rises_again_keeps_its_period(excited):
+    findings = analyze_magnitude(-1 + 0.5j, excited)
+    assert findings.updates["amplitude"].n == pytest.approx(0.6, rel=0.02)
+
+
+def test_clouds_of_equal_magnitude_get_a_note_with_the_true_amplitude():
+    (note,) = analyze_magnitude(-1 + 3j, 1 + 3j).notes
+    assert "only a magnitude" in note
+    assert float(note.split("amplitude is ")[1].split(",")[0]) == pytest.approx(0.6, rel=0.02)
+
+
+def test_a_random_phase_leaves_the_magnitude():
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random(len(U)))
+    iq = (3 + np.sin(np.pi / 2 * U) ** 2) * phases
+    findings = RabiAnalysis().analyze(Sweep(tuple(iq[:, None]), {"amplitude": U}))
+    assert findings.updates["amplitude"].n == pytest.approx(1, rel=0.01)
+    assert "phase is random" in findings.notes[0]

@@ -6,7 +6,7 @@ from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
 from qiskit_qudit_readout import QuditError, SpectroscopyAnalysis
 from qiskit_qudit_readout.io.sweep import Sweep
-from test.sweeps import as_sweep, awkward_line, gaussian, square_pulse
+from test.sweeps import as_sweep, awkward_line, gaussian, lorentzian, square_pulse
 
 # Detunings are in MHz from 5 GHz, and most lines are 1 MHz wide.
 NARROW = np.linspace(-3, 3, 51)
@@ -201,3 +201,79 @@ def test_results_survive_the_encoder():
     again = json.loads(json.dumps(results, cls=ExperimentEncoder), cls=ExperimentDecoder)
     assert again["lines"] == results["lines"]
     assert again["frequency"].n == results["frequency"].n
+
+
+BACKGROUNDS = {
+    "step": 1.5 * (WIDE > 8),
+    "slope": WIDE / 25,
+    "bow": (WIDE / 25) ** 2,
+    "ripple": 0.4 * np.sin(WIDE / 2.5),
+}
+
+
+@pytest.mark.parametrize("direction", [1, -1, 1j])
+@pytest.mark.parametrize("name", BACKGROUNDS)
+def test_a_background_is_no_line_and_hides_none(name, direction):
+    background = direction * BACKGROUNDS[name]
+    assert "line" in analyze(made_up(WIDE, background, noise=0.03)).problem
+    findings = analyze(made_up(WIDE, background + lorentzian(WIDE + 7), noise=0.03))
+    assert stored(findings) == pytest.approx(-7, abs=0.15)
+    assert len(findings.results["lines"]) == 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_unlike_lines_stay_two_and_the_weaker_gets_a_note(seed):
+    transfer = lorentzian(WIDE - 3) + 0.7 * lorentzian(WIDE + 3)
+    findings = analyze(made_up(WIDE, transfer, noise=0.03, seed=seed))
+    assert stored(findings) == pytest.approx(3, abs=0.15)
+    lines = [line["frequency"] for line in findings.results["lines"]]
+    assert lines == pytest.approx([4.997e9, 5.003e9], abs=0.15e6)
+    assert "also has a line at 4.99" in findings.notes[0]
+
+
+def test_a_line_that_the_sweep_cuts_off_gets_a_note():
+    findings = analyze(made_up(WIDE, gaussian(WIDE) + gaussian(WIDE - 24.8)))
+    assert stored(findings) == pytest.approx(0, abs=0.05)
+    assert "cut off by the end of the sweep" in findings.notes[0]
+
+
+def power_sweep(rows, noise=0.02, seed=0, **metadata):
+    iq = np.ravel(rows) + np.random.default_rng(seed).normal(0, noise, (np.size(rows), 2)) @ [1, 1j]
+    frequency, amplitude = np.meshgrid(5e9 + 1e6 * WIDE, 0.01 * np.arange(1, len(rows) + 1))
+    swept = {"frequency": frequency.ravel(), "amplitude": amplitude.ravel()}
+    return Sweep(tuple(iq[:, None]), swept, metadata)
+
+
+def test_one_point_is_a_line_only_if_several_rows_have_it():
+    spike = 1.0 * (WIDE == 4)
+    assert stored(analyze(power_sweep([0.2 * spike, 0.6 * spike, spike]))) == pytest.approx(
+        4, abs=0.1
+    )
+    assert "No line" in analyze(power_sweep([0 * spike, spike, 0 * spike])).problem
+
+
+@pytest.mark.parametrize("width", [0.01, 0.3])
+def test_a_glitch_in_one_row_is_not_the_narrowest_line(width):
+    rows = [gaussian((WIDE - 10) / 3) + height * gaussian(WIDE + 12) for height in (0.2, 0.4, 0.6)]
+    rows[0] = rows[0] + gaussian((WIDE + 2) / width)
+    findings = analyze(power_sweep(rows, transition=[0, 2]))
+    assert stored(findings) == pytest.approx(-12, abs=0.1)
+    assert len(findings.results["lines"]) == 2
+
+
+def test_rows_that_a_strong_drive_blurs_are_left_out():
+    rows = [0.3 * lorentzian((WIDE + 14) / 2), *(lorentzian((WIDE + 14) / w) for w in (14, 18))]
+    assert stored(analyze(power_sweep(rows, noise=0.05))) == pytest.approx(-14, abs=1)
+
+
+def test_a_steep_flank_is_not_wild():
+    transfer = (WIDE >= 0) * np.exp(-np.abs(WIDE) / 0.6)
+    findings = analyze(made_up(WIDE, transfer, noise=0.003))
+    assert stored(findings) == pytest.approx(0, abs=0.25)
+    assert not any("wild" in note for note in findings.notes)
+
+
+def test_a_magnitude_that_passes_the_origin_gives_the_middle():
+    iq = -1 + 0.1j + 1.6 * gaussian(WIDE / 3 - 1) + np.random.default_rng(0).normal(0, 0.01, 201)
+    sweep = Sweep(tuple(np.abs(iq)[:, None] + 0j), {"frequency": 5e9 + 1e6 * WIDE})
+    assert stored(analyze(sweep.holding("magnitude"))) == pytest.approx(3, abs=0.2)
