@@ -9,9 +9,9 @@ from matplotlib.colors import LogNorm
 from qiskit_ibm_runtime import fake_provider
 
 import qiskit_qudit_readout as qr
-from qiskit_qudit_readout.fitting.lines import fit_lines
 from qiskit_qudit_readout.fitting.oscillation import fit_oscillation
 from qiskit_qudit_readout.fitting.projection import project
+from qiskit_qudit_readout.fitting.spectroscopy.lines import fit_lines
 from qiskit_qudit_readout.inference.assignment import level_errors
 from qiskit_qudit_readout.inference.planning.regimes import strategy_map
 from qiskit_qudit_readout.io.sweep import Sweep

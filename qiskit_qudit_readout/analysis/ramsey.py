@@ -8,10 +8,10 @@ import numpy as np
 from qiskit_experiments.framework import Options
 
 from .._arrays import FloatArray
-from ..fitting.fringes import FringeModel
 from ..fitting.least_squares import CurveFit
 from ..fitting.projection import Signal
-from ..fitting.ramsey import fit_fringes
+from ..fitting.ramsey.fit import fit_fringes
+from ..fitting.ramsey.model import FringeModel
 from ..io.sweep import Sweep
 from ..visualization.curves import Series
 from .base import Findings

@@ -1,6 +1,5 @@
 """A transition's frequency from a sweep of the drive frequency."""
 
-from dataclasses import replace
 from functools import partial
 from itertools import compress
 from typing import ClassVar
@@ -11,12 +10,13 @@ from qiskit_experiments.framework import Options
 from .._arrays import FloatArray
 from ..exceptions import QuditError
 from ..fitting.least_squares import CurveFit
-from ..fitting.line_choice import RULES, Choice, Request, choose_line
-from ..fitting.lines import Line, Spectrum, centred_on, read_lines
 from ..fitting.parameters import Constraints
-from ..fitting.power import checked, fit_rows
 from ..fitting.projection import Points
-from ..fitting.rows import Rows
+from ..fitting.spectroscopy.choice import RULES, Choice, Request, choose_line
+from ..fitting.spectroscopy.line import Line
+from ..fitting.spectroscopy.lines import Spectrum, centred_on, read_lines
+from ..fitting.spectroscopy.power import checked, fit_rows
+from ..fitting.spectroscopy.rows import Rows
 from ..io.sweep import Sweep
 from ..visualization.curves import Series
 from .base import Findings
@@ -29,6 +29,8 @@ _NO_LINE = Line(np.nan, np.nan, np.nan, np.nan)
 _LEAST_ROW = 4
 # Parities that are this many linewidths apart are separate lines.
 _SEPARATE = 3.0
+# In the figure, the rows start this far below the trace and are spread over this much.
+_ROWS_BELOW, _ROWS_SPREAD = 1.1, 1.5
 _EQUATION = "offset + slope*u + curvature*u**2 + twist*u**3 + sum of height * shape(frequency)"
 
 
@@ -196,7 +198,7 @@ def _series(rows: Rows, fit: CurveFit | None) -> list[Series]:
     series = fitted_series(rows.trace if fit is None else fit.signal, fit, label="mean of the rows")
     for index in reversed(range(len(rows))):
         row = rows[index]
-        below = replace(row, y=row.y - 1.1 - 1.5 * (len(rows) - 1 - index) / len(rows))
+        y = row.y - _ROWS_BELOW - _ROWS_SPREAD * (len(rows) - 1 - index) / len(rows)
         label = f"amplitude {row.series[0]:.6g}"
-        series.append(Series(below.x, below.y, wild=row.suspect, label=label))
+        series.append(Series(row.x, y, wild=row.suspect, label=label))
     return series

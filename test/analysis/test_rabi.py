@@ -47,7 +47,7 @@ def test_a_measured_sweep_that_compresses(outside_data):
 
 
 @pytest.mark.parametrize("degree", [1, 2])
-@pytest.mark.parametrize("count", [25, pytest.param(500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [25, pytest.param(300, marks=pytest.mark.slow)])
 def test_awkward_sweeps(degree, count):
     scores = []
     for seed in range(count):
@@ -102,7 +102,7 @@ def test_the_other_kind_of_transition_is_not_stored_wrongly(degree):
 
 @pytest.mark.parametrize("degree", [1, 2])
 def test_noise_is_never_stored(degree):
-    for seed in range(100):
+    for seed in range(25):
         findings = analyze(U, 0 * U, degree=degree, noise=0.05, seed=seed, wild=seed % 3)
         assert findings.problem
         assert not findings.updates

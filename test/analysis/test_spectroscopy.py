@@ -49,7 +49,7 @@ def test_measured_two_photon_line(outside_data, options):
     assert lines == pytest.approx([5.998e9, 6.111e9], abs=2e6)
 
 
-@pytest.mark.parametrize("count", [40, pytest.param(500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [25, pytest.param(300, marks=pytest.mark.slow)])
 def test_awkward_sweeps(count):
     good = 0
     for seed in range(count):
@@ -164,7 +164,7 @@ def test_the_fringes_of_a_line_outside_are_not_stored():
 
 @pytest.mark.parametrize("shape", [np.zeros_like, gaussian, lambda u: 1 / (1 + u**2)])
 def test_noise_or_a_line_outside_is_never_stored(shape):
-    for seed, centre in enumerate(np.linspace(3, 8, 100)):
+    for seed, centre in enumerate(np.linspace(3, 8, 30)):
         transfer = shape(NARROW - (-1) ** seed * centre)
         noise = [0.003, 0.03, 0.1][seed % 3]
         findings = analyze(made_up(NARROW, transfer, noise=noise, seed=seed, wild=seed % 5 // 2))

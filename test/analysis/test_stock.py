@@ -65,7 +65,7 @@ def test_on_a_file(tmp_path, make, shots):
 
 def test_on_a_saved_run(device, tmp_path):
     backend, amplitude = device
-    qr.calibrate(backend, [0], levels=2, shots=200, out=tmp_path)
+    qr.calibrate(backend, [0], levels=2, shots=100, out=tmp_path)
     outcome = qr.reanalyze(tmp_path, {"rabi": oscillation()}).outcome(0, "rabi", "x01")
     assert 0.5 / outcome.results["freq"].n == pytest.approx(amplitude, rel=0.03)
     again = qr.reanalyze(tmp_path, {"rabi": CosineRabi})

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._arrays import BoolArray, FloatArray
-from .line_shapes import PULSE_WIDTHS, Part, Window
-from .minimize import linear_fits, shape_fits
-from .projection import step_noise
+from ..._arrays import BoolArray, FloatArray
+from ..minimize import linear_fits, shape_fits
+from ..projection import step_noise
+from .shapes import PULSE_WIDTHS, Part, Window
 
 # Peaks are tried from half a step wide to this part of the window, each this much wider than the
 # last and this many widths apart. One of them then explains 90% of any Gaussian.
@@ -23,10 +23,19 @@ _FINEST = 2e-5
 _LEAST_LEDGE = 3
 # A jump stands out by this many times the noise, and by this part of the signal's range.
 _JUMP, _LEAST_JUMP = 4.0, 0.05
+# It is also this many times as steep as its neighbours, which the flank of a line never is.
+_STEEPER = 2.0
 # No more jumps are taken than this, which leaves room in the fit for the lines.
 _MOST_JUMPS = 4
 # The cycles per window that are tried as ripple.
 RIPPLE_CYCLES = np.arange(0.3, 12.0, 0.15)
+# Ripple has at least this many cycles per window. Slower waves are left to the polynomial.
+FEWEST_CYCLES = 1.4
+# It has at least this many points per cycle. Anything faster is hard to tell from noise.
+_POINTS_PER_CYCLE = 6
+# The points under a trial peak must add up to this part of its height. A peak in a gap of the sweep
+# could explain anything with its far flank.
+_SEEN = 0.5
 # The pulses that are tried about a peak, which may be any of their fringes: the centre and the
 # linewidth in units of the peak's width, and the angle in units of pi.
 _PULSE_CENTRES = np.arange(-14.0, 14.1, 0.5)
@@ -50,14 +59,20 @@ class Scanner:
     x: FloatArray
     window: Window
 
+    @property
+    def visible_cycles(self) -> FloatArray:
+        """The cycles per window of the ripples that these points could show, at least one."""
+        cycles = RIPPLE_CYCLES[RIPPLE_CYCLES >= FEWEST_CYCLES]
+        most = self.window.span / self.window.spacing / _POINTS_PER_CYCLE
+        return np.asarray(cycles[cycles <= max(most, cycles[0])])
+
     def peak(self, y: FloatArray, kept: BoolArray, sign: float = 0.0) -> Candidate:
         """The best Gaussian on a constant, of this ``sign`` or of either."""
         centres, widths, shapes, squares = self._gaussians
         weights = kept.astype(float)
         sums, overlaps = shapes @ weights, shapes @ ((y - y[kept].mean()) * weights)
         norms = squares @ weights - sums**2 / kept.sum()
-        # A peak in a gap of the sweep could explain anything with its far flank.
-        heights = np.where(sums > 0.5, overlaps / np.maximum(norms, 1e-9), 0.0)
+        heights = np.where(sums > _SEEN, overlaps / np.maximum(norms, 1e-9), 0.0)
         i = np.argmax(heights * overlaps * (heights * sign >= 0))
         return Candidate(
             self.window.peak(centres[i], widths[i], heights[i]), heights[i] * overlaps[i]
@@ -83,7 +98,7 @@ class Scanner:
         rises = np.diff(np.bincount(index, y[kept]) / np.bincount(index))
         if len(rises) < 2 * _LEAST_LEDGE:
             return []
-        sudden = np.abs(rises[1:-1]) - 2 * np.maximum(np.abs(rises[:-2]), np.abs(rises[2:]))
+        sudden = np.abs(rises[1:-1]) - _STEEPER * np.maximum(np.abs(rises[:-2]), np.abs(rises[2:]))
         least = max(_JUMP * step_noise(y[kept]), _LEAST_JUMP)
         places = 1 + np.argsort(-sudden)[: min(np.sum(sudden > least), _MOST_JUMPS)]
         return [self.window.step((x[i] + x[i + 1]) / 2, rises[i]) for i in places]

@@ -6,9 +6,9 @@ from typing import Literal, Self
 import numpy as np
 from scipy.ndimage import median_filter
 
-from .._arrays import BoolArray, ComplexArray, FloatArray
-from .least_squares import WILD
-from .projection import Points, Signal, principal_direction, step_noise
+from ..._arrays import BoolArray, ComplexArray, FloatArray
+from ..least_squares import WILD
+from ..projection import Points, Signal, principal_direction, step_noise
 
 # A median of this many points is the level around a line that is up to four points wide.
 _SURROUNDINGS = 9
@@ -56,8 +56,9 @@ class Rows:
     def weaker(self) -> Self:
         """The same without the row of the strongest drive."""
         signal = self.signal.where(self.signal.series != self[-1].series[0])
-        trace, shared = _mean(signal), [] if self.trusted is None else self.trace.x[self.trusted]
-        return type(self)(signal, trace, np.isin(trace.x, shared))
+        trace = _mean(signal)
+        trusted = None if self.trusted is None else np.isin(trace.x, self.trace.x[self.trusted])
+        return type(self)(signal, trace, trusted)
 
     def __len__(self) -> int:
         return len(np.unique(self.signal.series))
@@ -116,7 +117,7 @@ def _noise(points: Points) -> FloatArray:
         own = points.series == label
         row = np.append(points.iq[own], points.iq[own][-1])  # so that one point has a step too
         noise[own] = np.hypot(step_noise(row.real), step_noise(row.imag)) / np.sqrt(2)
-    return np.maximum(noise, _NOISELESS * np.abs(points.iq).max())
+    return np.asarray(np.maximum(noise, _NOISELESS * np.abs(points.iq).max()))
 
 
 def _direction(points: Points, wild: BoolArray) -> complex:

@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._arrays import FloatArray
-from .magnitude import response, response_parameters
-from .minimize import Values, best_trials, linear_fits
-from .parameters import Parameter, optional
-from .projection import Signal
+from ..._arrays import FloatArray
+from ..magnitude import response, response_parameters
+from ..minimize import Values, best_trials, linear_fits
+from ..parameters import Parameter, optional
+from ..projection import Signal
 
 # The step of the search, in cycles over the longest delay. It keeps the phase within 0.1 cycles.
 _STEP = 0.2

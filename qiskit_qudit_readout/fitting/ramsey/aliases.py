@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from .._arrays import FloatArray
-from .fringes import FringeModel
-from .parameters import Constraints
+from ..._arrays import FloatArray
+from ..parameters import Constraints
+from .model import FringeModel
 
 # Delays that miss a common grid by less than this part of its step alias as if they were on it.
 _ON_GRID = 0.02

@@ -6,16 +6,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
+from ..least_squares import WILD
+from ..projection import Signal
 from .decomposition import Decomposition
-from .least_squares import WILD
-from .lines import FEWEST_POINTS, RESOLVED, Line, Spectrum, fit_lines
-from .projection import Signal
+from .line import Line
+from .lines import RESOLVED, Spectrum, fit_lines
 from .rows import Rows
 
 # A row is compared with a line within this many linewidths and this many steps of it.
 _WIDTHS, _STEPS = 4.0, 5.0
-# A row shows a line that it has at this many standard deviations.
-_SHOWS = 3.0
+# That fit has five parameters, and needs this many points.
+_FEWEST_POINTS = 8
+# A row shows a line that it has at this many standard deviations. At that many, it places the line
+# to a small part of its width.
+_SHOWS, _SHOWS_WELL = 3.0, 10.0
+# A row's own line within this many linewidths of the mean's is the same line.
+_SAME_LINE = 2.0
 # The chance that rows which agree are taken to show a shift.
 _FALSE_SHIFT = 1e-3
 
@@ -59,14 +65,10 @@ def checked(spectrum: Spectrum, rows: Rows) -> Spectrum:
     for line in spectrum.lines:
         shares = [_share(rows[i], spectrum.found, line) for i in range(len(rows))]
         showing = [i for i, share in enumerate(shares) if share.significance > _SHOWS]
-        lost = sum(share.significance <= _SHOWS for share in shares[max(showing, default=0) :])
         where = f"{line.frequency / 1e9:.6f} GHz"
-        if (
-            len(showing) == 1
-            and lost
-            and shares[showing[0]].significance > WILD
-            and len(spectrum.lines) > 1
-        ):
+        # A stronger drive broadens a line, but never removes it.
+        lost = len(showing) == 1 and any(s.significance <= _SHOWS for s in shares[showing[0] :])
+        if lost and shares[showing[0]].significance > WILD and len(spectrum.lines) > 1:
             notes.append(f"A peak at {where} shows at one weak drive only, so it is not a line.")
         elif line.width > RESOLVED * spacing and (weakest := _unshifted(line, rows, shares)):
             notes.append(f"The line at {where} moves with the drive, so a weak drive's was taken.")
@@ -82,9 +84,9 @@ def _share(row: Signal, found: Decomposition, line: Line) -> _Share:
     """Fit a row with the line's shape, and with small changes of its place and width."""
     reach = _WIDTHS * line.width + _STEPS * found.model.window.spacing
     row = row.where((np.abs(row.x - line.frequency) < reach) & ~row.suspect)
-    if len(row.x) < FEWEST_POINTS - 2:
+    if len(row.x) < _FEWEST_POINTS:
         return _Share(np.nan, 0.0, np.inf)
-    step = line.width / 100
+    step = line.width / 100  # for a derivative
     shape = found.curve(line.part, row.x)
     moved = (found.curve(line.part, row.x - step) - shape) / step * line.width
     u = (row.x - line.frequency) / line.width
@@ -103,12 +105,12 @@ def _share(row: Signal, found: Decomposition, line: Line) -> _Share:
 
 def _unshifted(line: Line, rows: Rows, shares: list[_Share]) -> Line | None:
     """The line at the weakest drive that shows it well, if the rows disagree on its place."""
-    clear = [i for i, share in enumerate(shares) if share.significance > 2 * WILD]
+    clear = [i for i, share in enumerate(shares) if share.significance > _SHOWS_WELL]
     if len(clear) < 2:
         return None
     _, shifts, errors = np.array([shares[i] for i in clear]).T
     mean = np.average(shifts, weights=errors**-2)
     if chdtrc(len(clear) - 1, np.sum(((shifts - mean) / errors) ** 2)) > _FALSE_SHIFT:
         return None
-    own = [one for one in fit_lines(rows[clear[0]]).lines if line.distance(one) < _WIDTHS / 2]
+    own = [one for one in fit_lines(rows[clear[0]]).lines if line.distance(one) < _SAME_LINE]
     return replace(line, frequency=own[0].frequency, error=own[0].error) if len(own) == 1 else None

@@ -1,19 +1,23 @@
 """The lines of a spectrum: which parts of its fit are lines, and how well each is known."""
 
 from dataclasses import dataclass, replace
-from itertools import combinations
 from operator import itemgetter
 
 import numpy as np
 
-from .._arrays import BoolArray, FloatArray
-from .decomposition import FEWEST_CYCLES, NARROWER, Decomposition, decompose
-from .least_squares import CurveFit, fit_curve
-from .line_scans import RIPPLE_CYCLES, Scanner
-from .parameters import Constraints
-from .projection import Signal
-from .verdict import RIVAL_MARGIN, Advice, Evidence, Rival, chance_of_gain, judge
+from ..._arrays import BoolArray, FloatArray
+from ..least_squares import CurveFit, fit_curve
+from ..parameters import Constraints
+from ..projection import Signal
+from ..verdict import RIVAL_MARGIN, Advice, Evidence, Rival, chance_of_gain, judge
+from .decomposition import Decomposition
+from .growth import decompose
+from .line import Line
+from .lobes import side_lobes
+from .scans import FEWEST_CYCLES, RIPPLE_CYCLES, Scanner
+from .shapes import ripple
 
+# A line and its baseline have four parameters, and need more than twice as many points.
 FEWEST_POINTS = 10
 # How far inside the window a line must lie, in linewidths, for the signal to be seen to turn back.
 _MARGIN = 0.7
@@ -26,13 +30,12 @@ _BASELINE = 2.5
 # The shape of a line is no guide to its place below the first of these widths, in steps of the
 # sweep, and is a sure one above the second.
 _UNRESOLVED, RESOLVED = 0.6, 2.0
-# The side lobes of a pi pulse lie under this height over 1 + (distance in linewidths)^2, and
-# under this part of the line. Both allow for a pulse that is a third too strong.
-_LOBE_ENVELOPE, _HIGHEST_LOBE = 8.0, 0.3
-# A line that the window cuts off may be much higher than it shows.
-_CUT_OFF_ENVELOPE = 30.0
-# The fringes of too strong a pulse follow each other within this many linewidths.
-_FRINGE_SPACING = 7.0
+# A line needs a point on each side within this many linewidths, or steps if they are larger.
+_FLANK = 2.0
+# A line is as wide as the pulse should make it if it is within this factor.
+_AS_EXPECTED = 1.5
+# A line narrower than this part of the window is under half a cycle of the fastest ripple tried.
+_NO_WAVE = 1 / 80
 
 _ADVICE = Advice(
     no_signal="No line stands out from the noise. Sweep a wider range, drive harder, check the "
@@ -45,40 +48,6 @@ _ADVICE = Advice(
 )
 _OUTSIDE = "The signal changes, but no line lies well inside the sweep. Move or widen it."
 _GAP = "The line falls in a gap between the points. Sweep across it in smaller steps."
-
-
-@dataclass(frozen=True)
-class Line:
-    """A line of a spectrum.
-
-    Attributes:
-        frequency: Where it is highest, or the centre of its fringes.
-        error: The standard error of that.
-        width: The standard deviation of a Gaussian with the same width at half maximum.
-        height: Its size, as a part of the range of the signal.
-        height_error: The standard error of that.
-        part: The suffix of its parameters in the fit.
-        problem: Why it does not count as a line, if it does not.
-    """
-
-    frequency: float
-    error: float
-    width: float
-    height: float
-    height_error: float = 0.0
-    part: str = ""
-    problem: str | None = None
-
-    def distance(self, other: "Line") -> float:
-        """How far away another line is, in this one's widths."""
-        return abs(other.frequency - self.frequency) / self.width
-
-    def resembles(self, other: "Line", *, widths: float, heights: float) -> bool:
-        """Whether the two lines' widths and heights are within these factors, noise apart."""
-        narrow, broad = sorted((self.width, other.width))
-        low, high = sorted((self.height, other.height))
-        noise = 2 * float(np.hypot(self.height_error, other.height_error))
-        return broad < widths * narrow * (1 + noise / high) and high < heights * low + noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +116,8 @@ def read_lines(found: Decomposition, expected_width: float | None) -> Spectrum:
     peaks = [_judged(found, suffix, expected_width) for suffix in found.lines]
     peaks.sort(key=lambda line: -line.height)
     plain = [line for line in peaks if line.problem != _ADVICE.no_signal]
-    lobes, window, notes = _side_lobes(plain), found.model.window, []
+    lobes = side_lobes(plain, [line for line in plain if line.problem == _OUTSIDE])
+    window, notes = found.model.window, []
     lines = sorted(
         (p for p in plain if not p.problem and p not in lobes), key=lambda p: p.frequency
     )
@@ -176,13 +146,14 @@ def _judged(found: Decomposition, suffix: str, expected_width: float | None) -> 
     x, shape, residuals = (a[fit.kept] for a in (fit.signal.x, found.curve(suffix), fit.residuals))
     height, error = float(np.abs(shape).max()), fit.error(itemgetter("frequency" + suffix))
     if width < RESOLVED * window.spacing:
-        # The highest point places the line within half a step, whatever its shape says.
+        # The highest point places the line evenly within one step, whatever its shape says.
         blind = window.spacing / np.sqrt(12)
         error = blind if width < _UNRESOLVED * window.spacing else min(error, blind)
     distance = np.abs(x - frequency)
     nearest = np.sort(distance)[: 2 * _LEAST_SURROUNDINGS][-1]
     near = distance <= max(_SURROUNDINGS * width, nearest)
-    local = replace(fit, kept=fit.kept & np.isin(fit.signal.x, x[near]), free=fit.free[:3])
+    own = tuple(name + suffix for name in ("frequency", "linewidth", "height"))
+    local = replace(fit, kept=fit.kept & np.isin(fit.signal.x, x[near]), free=own)
     noise = max(fit.scatter, local.scatter)
     alone = residuals + shape
     gain = (np.sum((alone - alone.mean()) ** 2) - residuals @ residuals) / noise**2
@@ -190,6 +161,7 @@ def _judged(found: Decomposition, suffix: str, expected_width: float | None) -> 
         frequency,
         error,
         tolerance=_LARGEST_ERROR * max(width, window.spacing),
+        # The height and the width are fitted, and the frequency could have been at any point.
         chance=chance_of_gain(gain, 2, fit.freedom, places=len(x)),
         misfit=local.misfit / (height or 1.0),
         rivals=_backgrounds(found, suffix, noise, expected_width),
@@ -197,7 +169,7 @@ def _judged(found: Decomposition, suffix: str, expected_width: float | None) -> 
     problem = judge(evidence, _ADVICE)
     if problem != _ADVICE.no_signal:
         margin = _MARGIN * max(width, window.spacing)
-        flanks = x[distance < 2 * max(width, window.spacing)]
+        flanks = x[distance < _FLANK * max(width, window.spacing)]
         if not x[0] + margin < frequency < x[-1] - margin:
             problem = _OUTSIDE
         elif not (len(flanks) and flanks[0] < frequency < flanks[-1]):
@@ -212,51 +184,22 @@ def _backgrounds(
     """How well a smooth wave does in place of a line. It is a rival with no frequency."""
     fit, window = found.fit, found.model.window
     frequency, width, _ = found.place(suffix)
-    if width < window.span * RIPPLE_CYCLES[0] / RIPPLE_CYCLES[-1] / 2:
+    if width < _NO_WAVE * window.span:
         return []
     scanner = Scanner(fit.signal.x, window)
-    others = [key for key, part in found.model.parts.items() if "period" not in part.parameters]
-    y: FloatArray = fit.signal.y - sum(found.curve(key) for key in others if key != suffix)
+    others = [key for key in found.model.parts if key not in (suffix, *found.having(ripple))]
+    y: FloatArray = fit.signal.y - sum(map(found.curve, others))
     spread = np.sum((y[fit.kept] - y[fit.kept].mean()) ** 2) - np.sum(fit.residuals[fit.kept] ** 2)
     slow, fast = (
         (spread - scanner.ripple(y, fit.kept, RIPPLE_CYCLES[kind]).gain) / noise**2
         for kind in (RIPPLE_CYCLES < FEWEST_CYCLES, RIPPLE_CYCLES >= FEWEST_CYCLES)
     )
-    # One cycle of a wave is much like a line. So a line that has its baseline in view, or the width
-    # that the pulse should give it, is believed unless the wave fits better.
+    # One cycle of a wave is much like a line. So a line that has its baseline in view is believed
+    # unless a slow wave fits better. One with the width that the pulse should give it is believed
+    # unless a slow wave fits clearly better, or a fast one fits better.
     room = min(frequency - window.low, window.high - frequency) / width
-    if expected_width and width < 1.5 * expected_width:
+    if expected_width and width < _AS_EXPECTED * expected_width:
         slow, fast = slow + 2 * RIVAL_MARGIN, fast + RIVAL_MARGIN
     elif room > _BASELINE:
         slow += RIVAL_MARGIN
     return [Rival(np.nan, min(slow, fast))]
-
-
-def _side_lobes(peaks: list[Line]) -> list[Line]:
-    """Those ``peaks`` that may be no more than the fringes of another. The highest comes first."""
-    lobes = []
-    for strong, weak in combinations(peaks, 2):
-        ratio, envelope = weak.height / strong.height, 1 / (1 + strong.distance(weak) ** 2)
-        if strong.problem == _OUTSIDE:
-            if ratio < _CUT_OFF_ENVELOPE * envelope and strong.width < NARROWER * weak.width:
-                lobes.append(weak)
-        elif strong.width < NARROWER * weak.width:
-            wing = ratio < _HIGHEST_LOBE and weak.distance(strong) < _BASELINE
-            if wing or ratio < min(_LOBE_ENVELOPE * envelope, _HIGHEST_LOBE):
-                lobes.append(weak)
-    # A pulse's spectrum is symmetric, so like peaks on either side of a line or a pair are fringes.
-    pairs = [
-        (one, other)
-        for one, other in combinations(peaks, 2)
-        if one.resembles(other, widths=2, heights=1.5)
-    ]
-    centres = [(line, line) for line in peaks] + pairs
-    for outer in pairs:
-        low, high = sorted(line.frequency for line in outer)
-        for inner in centres:
-            first, last = sorted(line.frequency for line in inner)
-            width = max(outer[0].width, inner[0].width)
-            gaps = first - low, high - last
-            if 0 < min(gaps) < _FRINGE_SPACING * width and abs(gaps[0] - gaps[1]) < width:
-                lobes += outer
-    return lobes

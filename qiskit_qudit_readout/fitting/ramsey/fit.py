@@ -5,15 +5,15 @@ from operator import itemgetter
 
 import numpy as np
 
-from .._arrays import FloatArray
+from ..._arrays import FloatArray
+from ..least_squares import PARAMETER_COST, CurveFit, fit_curve, ranked
+from ..magnitude import folded_parameters
+from ..minimize import Values
+from ..parameters import UNCONSTRAINED, Constraints, Parameter
+from ..projection import Signal
+from ..verdict import Advice, Evidence, Rival, judge
 from .aliases import Aliases
-from .fringes import FringeModel
-from .least_squares import PARAMETER_COST, CurveFit, fit_curve, ranked
-from .magnitude import folded_parameters
-from .minimize import Values
-from .parameters import UNCONSTRAINED, Constraints, Parameter
-from .projection import Signal
-from .verdict import Advice, Evidence, Rival, judge
+from .model import FringeModel
 
 FEWEST_DELAYS = 8
 # The two parities are equally likely. Tones more unequal than this are something else.

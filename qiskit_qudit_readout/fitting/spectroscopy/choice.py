@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .lines import Line
+from .line import Line
 
 RULES: dict[str, Callable[[Line], float]] = {
     "strongest": lambda line: -line.height,
@@ -20,6 +20,8 @@ _WIDTH_RANGE = (0.55, 2.0)
 _UNRESOLVED = 1.5
 # The estimate of the charge dispersion may be short by this factor: it is exponential in E_J/E_C.
 _DISPERSION_DOUBT = 1.3
+# A split may exceed that by this many of its standard errors, which are twice the middle's.
+_SPLIT_ERRORS = 3.0
 # Where the transmon is not known, the most that parity is taken to split a line, in Hz. That of
 # the 2-3 line is 13 MHz at E_J/E_C = 45, and those below it are far less.
 _LARGEST_UNKNOWN_SPLIT = 15e6
@@ -137,10 +139,11 @@ def _as_pair(line: Line, other: Line, request: Request) -> Choice | None:
     both = f"{low.frequency / 1e9:.6f} and {high.frequency / 1e9:.6f} GHz"
     note = f"The line is split by {split / 1e6:.4g} MHz, into {both}; the middle was taken."
     if request.charge_split:
-        largest = _DISPERSION_DOUBT * request.charge_split + 6 * middle.error
+        largest = _DISPERSION_DOUBT * request.charge_split + _SPLIT_ERRORS * 2 * middle.error
         if split <= largest and low.resembles(high, **_PARITIES):
             return Choice(middle, (low, high), notes=(note,))
     twins = split < _TWIN_DISTANCE * middle.width and low.resembles(high, **_TWINS)
+    # The user means one of the two if the option is nearer to it than to their middle.
     aside = request.near is not None and abs(request.near - middle.frequency) > split / 4
     if not twins or request.rule or aside:
         return None

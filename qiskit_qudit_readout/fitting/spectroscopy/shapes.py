@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
-from .._arrays import FloatArray
-from .minimize import Values
-from .parameters import Parameter, optional
+from ..._arrays import FloatArray
+from ..minimize import Values
+from ..parameters import Parameter, optional
 
 Shape = Callable[[FloatArray, Values], FloatArray]
 
@@ -23,6 +23,8 @@ NARROWEST = 0.3
 _FLAT = 0.01
 # Two Gaussians show a valley of 5% once each lies this many of their joint widths from the middle.
 _MOST_BLENDED = 0.77
+# Repeats of a frequency can differ by rounding, which is less than this part of a step.
+_SAME = 1e-6
 # Stands in for tails of 0, at which the formula of a peak is 0 / 0.
 _GAUSSIAN = 1e-9
 
@@ -91,6 +93,12 @@ class Window:
     high: float
     spacing: float
 
+    @classmethod
+    def of(cls, x: FloatArray) -> Self:
+        """The window of the frequencies ``x``, which are in order and may repeat."""
+        steps = np.diff(np.unique(x))
+        return cls(x[0], x[-1], float(np.median(steps[steps > _SAME * steps.mean()])))
+
     @property
     def span(self) -> float:
         """The width of the window."""
@@ -98,7 +106,8 @@ class Window:
 
     def peak(self, frequency: float, width: float, height: float) -> Part:
         """A peak that starts as a Gaussian."""
-        # Tails below 0 make the flat top and steep flanks of a pi pulse's line.
+        # Tails below 0 make the flat top and steep flanks of a pi pulse's line. A skew of 0.5
+        # makes one flank three times as wide as the other.
         shape = {"tails": optional(-0.6, 2.0), "skew": optional(-0.5, 0.5, scale=0.1)}
         return Part(peak, self._line(frequency, width, height) | shape)
 
@@ -109,6 +118,7 @@ class Window:
 
     def pulse(self, frequency: float, width: float, height: float, turns: float) -> Part:
         """The line of a square pulse. Its ``width`` is the one that a pi pulse would give."""
+        # Below 0.3 pi the shape no longer changes. Decay washes out up to half of the fringes.
         shape = {
             "turns": Parameter(turns, 0.5, 0.3, 20.0),
             "washout": optional(0.0, 0.5, scale=0.3),
@@ -117,12 +127,14 @@ class Window:
 
     def step(self, edge: float, height: float) -> Part:
         """A step that starts sharp."""
+        # A step that is spread over much more than a tenth of the window is a slope.
         softness = Parameter(self.spacing / 2, self.spacing, self.spacing / 10, self.span / 10)
         own = {"edge": Parameter(edge, self.spacing, self.low, self.high), "softness": softness}
         return Part(step, own | {"height": Parameter(height)})
 
     def ripple(self, crest: float, period: float, height: float) -> Part:
         """A ripple with a crest near the middle of the window."""
+        # Its period lies between four points and four windows, where it is hardly a wave.
         length = Parameter(period, period**2 / self.span / 2, 4 * self.spacing, 4 * self.span)
         own = {"crest": Parameter(crest, period / 4), "period": length}
         return Part(ripple, own | {"height": Parameter(height)})

@@ -1,0 +1,1 @@
+"""The detuning from Ramsey fringes. Start at ``fit.py``."""
