@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings, strategies as st
 
 import qiskit_qudit_readout as qr
 from qiskit_qudit_readout.io.load import load_sweep
@@ -171,6 +172,32 @@ def test_made_up_sweeps_with_flaws_mixed_at_random(sort, count):
     grades = [sweeps.graded(sweeps.made_up(seed, sort))[0] for seed in range(count)]
     assert "wrong" not in grades
     assert grades.count("right") >= 0.95 * count
+
+
+@pytest.mark.parametrize("jump", [1.3, np.exp(0.5j), -1])
+def test_a_step_in_the_background_is_no_resonance_and_hides_none(jump):
+    background = np.where(WIDE > 6.49e9, jump, 1) * np.exp(-3e-7j * WIDE)
+    assert sweeps.analyze(WIDE, noisy(background)).quality == "bad"
+    dip = 1 - 0.5 * sweeps.lorentzian(WIDE, 6.503e9, 0.9e6)
+    assert_finds(sweeps.analyze(WIDE, noisy(background * dip)), 6.503e9, 0.9e6)
+
+
+@pytest.mark.parametrize("level", [0, 1, -2.5, 1 + 1j])
+def test_a_constant_is_no_resonance(level):
+    assert "No resonance" in sweeps.analyze(FREQUENCIES, np.full(81, level)).problem
+
+
+@settings(max_examples=12)
+@given(
+    gain=st.complex_numbers(min_magnitude=1e-9, max_magnitude=1e15),
+    delay=st.floats(-1e-6, 1e-6),
+    order=st.permutations(range(81)),
+)
+def test_the_gain_the_cable_and_the_order_of_the_points_change_nothing(gain, delay, order):
+    signal = gain * noisy(SHAPES["notch"][:, 0]) * np.exp(-2j * np.pi * FREQUENCIES * delay)
+    findings = sweeps.analyze(FREQUENCIES[order], signal[order])
+    assert_finds(findings, RESONANCES[0], KAPPA)
+    assert findings.results["cable_delay"].n == pytest.approx(delay, abs=1e-9)
 
 
 def test_a_measured_resonator_against_the_labs_own_fits(outside_data):

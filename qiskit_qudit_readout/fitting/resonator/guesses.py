@@ -13,6 +13,9 @@ from .model import Line, Model, Solution, Trace
 _MOST_BINS = 400
 # A line narrower than this, in spans, leaves the estimate of the cable's delay alone.
 _NARROW = 0.02
+# A jump is a step if it is this many times those beside it.
+_ABRUPT = 2.5
+# The fit of a delay or an echo converges from within an eighth of a turn.
 _TRIALS_PER_TURN = 4
 
 
@@ -49,6 +52,17 @@ def with_echo(solution: Solution, fastest: float) -> Model | None:
     if not allowed.any():
         return None
     return replace(model, echoes=(*model.echoes, trials[allowed][np.abs(sums[allowed]).argmax()]))
+
+
+def with_step(solution: Solution) -> Model | None:
+    """The model with a step where its residuals jump, as when a local oscillator is retuned."""
+    jumps = np.abs(np.diff(solution.residuals, axis=0).mean(axis=1))
+    at = int(jumps.argmax())
+    # A line or a wild point also moves the neighbours, and a step does not.
+    beside = np.delete(jumps[max(at - 2, 0) : at + 3], min(at, 2))
+    if not jumps[at] > _ABRUPT * max(beside.max(), np.median(jumps)):
+        return None
+    return replace(solution.model, step=float(solution.trace.x[at : at + 2].mean()))
 
 
 class Lorentzians:

@@ -4,9 +4,9 @@ With ``x`` the frequency in spans from the middle of the sweep, the signal of le
 
     offset + exp(-2 pi i turns x) * background(x) * product of (a + b w / (w + i (x - place_j)))
 
-The background is a polynomial plus echoes, ``exp(2 pi i t x)``. Its coefficients and the offset
-are linear, and are solved for at each step (variable projection). A real signal, such as a power,
-has no cable, and takes the real part of each factor.
+The background is a polynomial plus echoes, ``exp(2 pi i t x)``, and may have one step. Its
+coefficients and the offset are linear, and are solved for directly (variable projection). A real
+signal, such as a power, has no cable, and takes the real part of each factor.
 """
 
 from collections.abc import Iterator
@@ -122,6 +122,7 @@ class Model:
     echoes: tuple[float, ...] = ()
     lines: tuple[Line, ...] = ()
     turns_held: bool = False
+    step: float | None = None
 
     def vector(self) -> FloatArray:
         """The turns, the echoes, and then each line's parameters as ``derivatives`` orders them."""
@@ -171,6 +172,8 @@ class Model:
     def basis(self, x: FloatArray, real: bool) -> NDArray[Any]:
         """The terms of the background, of shape (frequency, term). The echoes come first."""
         polynomials = _chebyshev(x.tobytes(), self.degree)
+        if self.step is not None:
+            polynomials = np.column_stack([polynomials, x > self.step])
         if not self.echoes:
             return polynomials
         waves = np.exp(2j * np.pi * x[:, None] * np.array(self.echoes))
@@ -216,6 +219,7 @@ class Solution:
         """The number of free real parameters. A line's ``a`` only repeats the overall scale."""
         model, trace = self.model, self.trace
         nonlinear = len(model.vector()) - 2 * len(model.lines) - trace.real
+        nonlinear += model.step is not None
         return nonlinear + len(self.coefficients) * trace.parts
 
     @property
@@ -244,13 +248,16 @@ class Solution:
         values = values + (self.offset.real if self.trace.real else self.offset)
         return np.broadcast_to(values, (len(x), self.trace.y.shape[1]))
 
-    def height(self, index: int) -> float:
-        """The most by which a line changes the signal, in the units of the residuals."""
+    def change(self, index: int) -> NDArray[Any]:
+        """What a line adds to the signal, of shape (frequency, level)."""
         line, x, real = self.model.lines[index], self.trace.x, self.trace.real
         rest = self.background(x) * self.model.envelope(x, real, skip=index)
-        change = rest * (line.factor(x, real) - (line.a.real if real else line.a))
-        near = self.trace.weights[line.covers(x, 2)]
-        return float(np.abs(change).max() * (near.mean() if near.size else 1.0))
+        return np.asarray(rest * (line.factor(x, real) - (line.a.real if real else line.a)))
+
+    def height(self, index: int) -> float:
+        """The most by which a line changes the signal, in the units of the residuals."""
+        near = self.trace.weights[self.model.lines[index].covers(self.trace.x, 2)]
+        return float(np.abs(self.change(index)).max() * (near.mean() if near.size else 1.0))
 
     @cached_property
     def jacobian(self) -> FloatArray:

@@ -18,6 +18,8 @@ WIDEST = 0.5
 DISTORTED = 0.02
 # A line weaker than this part of the strongest is a flaw of the background.
 _WEAKEST = 0.1
+# A drifting gain, or the tail of a line outside the sweep, can mimic a line this shallow.
+_SHALLOW = 0.05
 # The frequency is of use if three error bars lie within the line; kappa if it is known to 20%.
 _FREQUENCY_TOLERANCE, _KAPPA_TOLERANCE = 1 / 6, 0.2
 # A line follows the qudit's level if it moves by this part of its width, and by 5 error bars.
@@ -49,6 +51,13 @@ def _moves(solution: Solution, index: int) -> bool:
     cov = covariance_of(solution, index)
     error = np.sqrt(max(cov[low, low] + cov[high, high] - 2 * cov[low, high], 0))
     return bool(np.ptp(line.places) > max(_LEAST_SHIFT * line.kappa, _SHIFT_ERRORS * error))
+
+
+def _wiggle(solution: Solution, index: int) -> bool:
+    """Whether a line is shallow, and also smaller than the swings of its background."""
+    change = solution.change(index)
+    rest, size = np.abs(solution(solution.trace.x) - change), np.abs(change)
+    return bool(size.max() < min(_SHALLOW * rest.flat[size.argmax()], np.ptp(rest)))
 
 
 def definite(solution: Solution, index: int) -> bool:
@@ -95,7 +104,8 @@ def misfit_of(solution: Solution, index: int) -> float:
         return 0.0
     noise = np.mean(np.abs(np.diff(left, axis=0)[near[1:] | near[:-1]]) ** 2) / 2
     shared = products.mean() - 2 * noise / np.sqrt(products.size * solution.trace.parts)
-    return float(np.sqrt(max(shared, 0)) / max(solution.height(index), 1e-300))
+    size = float(np.sqrt(max(shared, 0)))
+    return size / max(solution.height(index), size, 1e-300)
 
 
 def _influence(solution: Solution, index: int) -> FloatArray:
@@ -174,11 +184,14 @@ def problem_of(
             f"The only line is {line.kappa:.0%} as wide as the sweep, so it cannot be told from a "
             "curved background or a filter. Sweep wider."
         )
-    if standing.lead < RIVAL_MARGIN and not _moves(solution, index):
+    if (standing.lead < RIVAL_MARGIN or _wiggle(solution, index)) and not _moves(solution, index):
         return (
             "A curved or rippled background without a resonance fits as well. Sweep wider, or "
             "take more shots."
         )
     if not resolved(solution.trace, line):
-        return "The line is too narrow for the steps of the sweep. Take finer steps."
+        return (
+            "The line is too narrow for the steps of the sweep. Take finer steps or, if the signal "
+            "jumps, weaken the tone."
+        )
     return verdict

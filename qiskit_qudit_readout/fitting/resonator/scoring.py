@@ -67,6 +67,10 @@ def sound(solution: Solution) -> bool:
         return False
     if any(np.abs(line.distortion).sum() > np.abs(line.b).max() for line in model.lines):
         return False
+    if model.step is not None and any(
+        line.covers(np.array([model.step]), 1).any() for line in model.lines
+    ):
+        return False
     for pair in combinations(range(len(model.lines)), 2):
         narrow, wide = sorted((model.lines[index] for index in pair), key=lambda line: line.kappa)
         apart, alike = distance(narrow, wide), wide.kappa < DISTINCT_WIDTHS * narrow.kappa

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .guesses import Lorentzians, cable_turns, with_echo
+from .guesses import Lorentzians, cable_turns, with_echo, with_step
 from .model import Model, Solution, Trace, refine
 from .scoring import (
     PRICE,
@@ -29,7 +29,8 @@ _DEGREES = (0, 1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 24)
 _FIRST_DEGREES = (1, 6, 20)
 # A resonance turns the phase by up to a turn, and so misleads the first estimate of the delay.
 _TURNS_TRIED = np.arange(-5, 6) / 4
-# A background that is to replace a line gets this many more degrees, and one more echo.
+# A background that is to replace a line gets this many more degrees, and one more echo. A
+# resonance is itself a train of echoes, so two more would match any wide line.
 _SPARE_DEGREES = 4
 # What its extra parameters cost. This is less than PRICE, which gives it the benefit of the doubt.
 _BACKGROUND_PRICE = 3.0
@@ -125,7 +126,7 @@ def _unexplained(solution: Solution, floor: float) -> bool:
 def _backgrounds(
     solution: Solution, degree: int, echoes: int, floor: float, price: float = PRICE
 ) -> Iterator[Model]:
-    """Another degree, an offset, and an echo more or less, where a linear fit gives them hope."""
+    """Another degree, an offset, a step, or an echo more or less, if a linear fit gives hope."""
     model, trace = solution.model, solution.trace
     now = score(solution, floor, price)
 
@@ -146,6 +147,8 @@ def _backgrounds(
         fewer = replace(model, echoes=(*model.echoes[:index], *model.echoes[index + 1 :]))
         if linear(fewer := best_degree(fewer)) < now + 3 * price:
             yield fewer
+    if model.step is None and (stepped := with_step(solution)) and linear(stepped) < now:
+        yield stepped
     if len(model.echoes) < echoes:
         # An echo may be added, or may take the place of a polynomial that mimics it.
         for plain in sorted({0, min(2, model.degree), model.degree}):
@@ -212,6 +215,7 @@ def standing_of(solution: Solution, index: int, finest: int) -> Standing:
     degree = min(max(model.degree, finest) + _SPARE_DEGREES, len(trace.x) // 3)
     # Most lines stand far above even the richest background, and then no search is needed.
     richest = Solution(replace(rival.model, degree=min(degree, _DEGREES[-1])), trace)
+    richest = Solution(with_step(richest) or richest.model, trace)
     richest = refine(with_echo(richest, max(degree / 2, 1)) or richest.model, trace)
     if richest.squares - solution.squares > (trace.count + _PLAIN_GAIN) * variance:
         return standing(lead_over(richest))

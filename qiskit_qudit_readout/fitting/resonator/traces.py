@@ -19,6 +19,8 @@ _LEAST_MAGNITUDE = 0.25
 # Beyond this ratio of the noise along the phase to that along the magnitude, the magnitude alone
 # gives the better fit.
 _NOISY_PHASE = 4.0
+# A change below this part of the signal may come from rounding alone.
+_ROUNDING = 1e-6
 
 
 def trace_of(x: FloatArray, signal: ComplexArray, form: Form) -> tuple[Trace, float, int]:
@@ -38,7 +40,7 @@ def trace_of(x: FloatArray, signal: ComplexArray, form: Form) -> tuple[Trace, fl
         power = (values / unit) ** 2
         weights = 0.5 / np.sqrt(uniform_filter1d(power, 3, axis=0) + _LEAST_MAGNITUDE**2)
         return Trace(x, power, weights), unit, wild
-    unit = float(np.abs(values - values.mean()).max()) or 1.0
+    unit = float(max(np.abs(values - values.mean()).max(), _ROUNDING * np.abs(values).max())) or 1.0
     return Trace(x, values / unit, weights), unit, wild
 
 
@@ -50,7 +52,7 @@ def _despiked(signal: NDArray[Any]) -> tuple[NDArray[Any], int]:
     flanks = np.minimum(np.abs(before - padded[:-4]), np.abs(after - padded[4:]))
     between = (before + after) / 2
     allowed = np.maximum(np.maximum(np.abs(after - before), 2 * flanks), 1.5 * usual)
-    wild = np.abs(signal - between) > _WILD * allowed + 1e-9 * np.abs(signal)
+    wild = np.abs(signal - between) > _WILD * allowed + _ROUNDING * np.abs(signal)
     return np.where(wild, between, signal), int(wild.sum())
 
 
