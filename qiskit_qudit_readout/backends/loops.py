@@ -12,7 +12,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from .._arrays import FloatArray
+from .._arrays import FloatArray, IntArray
 from ..circuit.pulses import Drive, Tone
 from .schedule import Schedule
 
@@ -86,6 +86,31 @@ Settings: TypeAlias = Mapping[Hashable, object]
 def varies(values: Sequence[float]) -> bool:
     """Whether these are swept, and not one value throughout."""
     return len(set(values)) > 1
+
+
+def fold_repeats(schedules: Sequence[Schedule], least_saving: int) -> list[IntArray]:
+    """Find the schedules that a job repeats so often that more shots of one copy are cheaper.
+
+    Args:
+        schedules: The job.
+        least_saving: Repeats are played by themselves only if that saves this many schedules.
+
+    Returns:
+        Arrays of shape ``(schedule, copy)``, which together hold each place in the job once.
+    """
+    places: dict[Hashable, list[int]] = defaultdict(list)
+    for index, schedule in enumerate(schedules):
+        places[tuple(schedule.tracks.items())].append(index)
+    by_copies = defaultdict(list)
+    for indices in places.values():
+        by_copies[len(indices)].append(indices)
+    folded = [
+        np.array(rows)
+        for copies, rows in by_copies.items()
+        if copies > 1 and len(rows) * (copies - 1) >= least_saving
+    ]
+    rest = np.setdiff1d(np.arange(len(schedules)), [i for rows in folded for i in rows.flat])
+    return [rest[:, None], *folded] if rest.size else folded
 
 
 def find_loops(

@@ -57,6 +57,7 @@ class Shot:
         time: When the tone should start, judged by the start of the integration.
         window: The length of the integration.
         previous: When the qubit's previous readout in this upload ended.
+        count: How often it was played.
     """
 
     qubit: int
@@ -65,6 +66,7 @@ class Shot:
     tone: list[Piece]
     drive: list[Piece] = field(default_factory=list)
     previous: int | None = None
+    count: int = 0
 
 
 def attach(shots, drives):
@@ -164,6 +166,7 @@ class Bench:
         """The IQ values of ``count`` repetitions of ``shot``."""
         if self.simulator is None:
             self.shots.append(shot)
+            shot.count = count
             return len(self.shots) - 1 + 1j * np.arange(count)
         waiting = self._waiting[shot.qubit]
         own = self._features(shot.drive, shot.tone, shot.time)
@@ -200,13 +203,14 @@ class Bench:
         return drives, [Piece(time, np.full(tone.duration, tone.amplitude + 0j), tone.frequency)]
 
     def _expect(self, schedules, shots):
-        self._waiting = defaultdict(list)
-        answers = self.simulator.play(schedules, shots, False)
-        for schedule, answer in zip(schedules, answers, strict=True):
+        self._waiting, answers = defaultdict(list), defaultdict(list)
+        played = self.simulator.play(schedules, shots, False)
+        for schedule, answer in zip(schedules, played, strict=True):
             for qubit, iq in answer.items():
-                track = schedule.tracks[qubit]
-                features = self._features(*self._defined(track, 0), 0)
-                self._waiting[qubit].append([features, track, iq])
+                answers[qubit, schedule.tracks[qubit]].append(iq)
+        for (qubit, track), copies in answers.items():
+            features = self._features(*self._defined(track, 0), 0)
+            self._waiting[qubit].append([features, track, np.concatenate(copies)])
 
     def _features(self, drive, tone, time):
         """A few numbers by which the likeliest circuits are tried first."""

@@ -1,5 +1,6 @@
 """The checks that every control stack must pass. A stack's tests inherit from ``StackChecks``."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -50,17 +51,20 @@ class Stack:
         return qr.QuditCalibrations.from_backend(self.backend)
 
     def check(self, circuits, shots=2, **options):
-        """Each circuit is played once as defined, and gets its own shots in order."""
+        """Each circuit is played as defined, and each shot goes to one circuit, in order."""
         bench, before = self.bench, self.bench.uploads
         bench.shots.clear()
         result = self.backend.run(circuits, shots=shots, **options).result()
-        serials = []
+        taken, centred = defaultdict(list), np.arange(shots) - (shots - 1) / 2
         for index, schedule in enumerate(self.backend.schedules(circuits)):
             memory, origins = np.atleast_2d(result.get_memory(index)), set()
-            numbers = np.arange(shots) if len(memory) == shots else [(shots - 1) / 2]
             for column, qubit in zip(memory.T, schedule.readouts, strict=True):
-                serials.append(serial := round(column[0].real))
-                assert column == pytest.approx(serial + 1j * np.array(numbers), abs=1e-6)
+                serial = round(column[0].real)
+                assert column.real == pytest.approx(serial, abs=1e-6)
+                # The mean of the shots' numbers stands for all of them.
+                numbers = column.imag if len(memory) == shots else column.imag + centred
+                assert np.diff(numbers) == pytest.approx(1, abs=1e-6)
+                taken[serial] += numbers.tolist()
                 shot, track = bench.shots[serial], schedule.tracks[qubit]
                 errors = bench.compare(shot, track)
                 assert errors.acceptable, (index, qubit, errors)
@@ -71,7 +75,8 @@ class Stack:
                     shot.previous is None or (origin - shot.previous + 0.5) * bench.dt >= RELAXATION
                 )
             assert len(origins) == 1 or self.reads_together
-        assert sorted(serials) == list(range(len(bench.shots)))
+        for serial, shot in enumerate(bench.shots):
+            assert sorted(taken[serial]) == pytest.approx(np.arange(shot.count), abs=1e-6)
         assert not bench.unread
         print(f"{len(circuits)} circuits in {bench.uploads - before} uploads: {bench.errors}")
         return bench.uploads - before
@@ -127,9 +132,9 @@ class StackChecks:
 
     #: The most uploads that an experiment may take, where that is not two.
     uploads: ClassVar = {"readout duration": 3, "ramsey": 4}
-    #: The most uploads that a fine calibration may take.
-    calibration_uploads = 100
-    longest_delay, fine = 1e-3, True
+    #: The most uploads that the calibration may take, and whether it is a fine one.
+    calibration_uploads, fine = 30, False
+    longest_delay = 1e-3
 
     @pytest.fixture
     def stack(self, make):
@@ -146,6 +151,10 @@ class StackChecks:
     def test_random_jobs_are_played_as_defined(self, stack, seed):
         options = {"meas_return": "avg", "shots": 3} if seed % 3 == 2 else {"shots": 1 + seed % 4}
         stack.check(random_job(stack, seed), **options)
+
+    def test_repeated_circuits_get_shots_of_their_own(self, stack):
+        x01, x12 = (sequence(stack.table().drive(0, gate).instruction()) for gate in ("x01", "x12"))
+        assert stack.check([x01, x12] * 40 + [sequence()]) <= 3
 
     def test_lines_keep_their_phases_over_long_waits(self, stack):
         table, limits = stack.table(), Limits.of(stack.backend)

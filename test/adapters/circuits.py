@@ -4,6 +4,28 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 import qiskit_qudit_readout as qr
+from qiskit_qudit_readout.circuit.limits import Limits
+
+
+def _with_phases(table, backend):
+    """Give qubit 0 made-up phases, so that circuits compile to pulses on all five lines."""
+    table.update(0, None, {"pulse_grid": Limits.of(backend).step})
+    for gate in ("x01", "x12", "x23", "x02", "x13"):
+        pulse = table.drive(0, gate)
+        played = [pulse.frequency, pulse.amplitude, pulse.duration, pulse.sigma, pulse.beta]
+        values = {
+            "frequency": pulse.frequency,
+            "amplitude": pulse.amplitude,
+            "half_ratio": 0.6,
+            "level_phases": [0, 0.1, -0.2, 0.3],
+            "axis": 0.05,
+            "phased_pulse": [*played, 0.6, pulse.beta],
+        }
+        if pulse.upper - pulse.lower == 1:
+            values["idle_frequency"] = pulse.frequency + 1e5
+        table.update(0, gate, values)
+    table.update(0, None, {"circuit_error": 0.0})
+    return table
 
 
 def _populations(qubits, table, backend):
@@ -34,6 +56,9 @@ EXPERIMENTS = {
     "decay": lambda q, table, b: qr.QuditDecay(q, table, 4, b, delays=[0, 1e-6, 3e-5, 1e-3]),
     "routes": lambda q, table, b: qr.PreparationRoutes(q, table, 4, b),
     "populations": _populations,
+    "benchmarking": lambda q, table, b: qr.QuditRB(
+        q, _with_phases(table, b), 4, b, lengths=[1, 2, 4, 6], num_samples=2, seed=1
+    ),
 }
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from qiskit.providers import JobError
 
-import qiskit_qudit_readout as qr
 from qiskit_qudit_readout import QuditCalibrations, QuditError, qudit_drive, readout_tone
 from qiskit_qudit_readout.backends.laboneq import LabOneQBackend, emulated_backend
 from qiskit_qudit_readout.experiments.composite import side_by_side
@@ -140,11 +139,6 @@ def test_a_rack_that_a_lab_has_calibrated_for_its_own_experiments():
     with pytest.raises(QuditError, match="qudit_drives on sg/sgchannels_0_output add up"):
         backend.run(both(0.6))
     session.disconnect()
-
-
-def test_the_whole_job_stores_nothing_from_placeholders(backend):
-    run = qr.calibrate(backend, [0, 1], levels=4, fine=True, max_jobs=3)
-    assert (run.finished, run.changes, run.record.origin) == (True, [], "emulated")
 
 
 def test_the_command_runs_and_stores_nothing(backend, tmp_path):

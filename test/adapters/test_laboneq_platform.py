@@ -77,7 +77,8 @@ class TestDemoPlatform(StackChecks):
     def test_a_sweep_too_large_for_the_memory_is_chunked(self, stack):
         long = replace(stack.table().drive(0, "x01"), duration=4000, sigma=1000)
         pulses = [replace(long, frequency=f) for f in np.linspace(4.9e9, 5e9, 31)]
-        assert stack.check([sequence(pulse.instruction()) for pulse in pulses], shots=1) == 1
+        circuits = [sequence(pulse.instruction(), wait) for wait in (0, 32) for pulse in pulses]
+        assert stack.check(circuits, shots=1) == 1
 
     def test_circuits_too_large_for_the_memory_together_are_split(self, stack):
         pulses = [qr.qudit_drive(0, 1, 5e9, 0.2, 30_000 + 16 * k, 7000) for k in range(5)]

@@ -173,14 +173,6 @@ def test_bad_arguments_are_named(options, message):
         QibolabBackend(qibolab.create_platform("dummy"), **options)
 
 
-def test_the_whole_job_stores_nothing_from_random_data():
-    backend = dummy_backend()
-    before = backend.platform.parameters.model_dump_json()
-    run = qr.calibrate(backend, range(2), levels=4, fine=True, max_jobs=3)
-    assert (run.finished, run.changes, run.record.origin) == (True, [], "emulated")
-    assert backend.platform.parameters.model_dump_json() == before
-
-
 def test_the_command_runs_and_stores_nothing(tmp_path):
     table = QuditCalibrations.from_backend(dummy_backend())
     status, run, saved = run_command("qibolab", table, tmp_path, "--qubits", 0)
@@ -199,5 +191,5 @@ def test_the_page_runs():
 
 def test_the_public_check_finds_only_that_the_emulator_ignores_the_probe():
     backend = QibolabBackend(emulated_platform())
-    with pytest.raises(QuditError, match=r'check "readout frequency".*beta, 1-2 line\.\)$'):
+    with pytest.raises(QuditError, match=r'check "readout frequency" .*beta, 1-2 line'):
         qr.check_backend(backend)

@@ -32,6 +32,7 @@ def labs_own_measurement(stack):
 class TestQblox(StackChecks):
     # The driver sweeps only in equal steps, and this sweep has five different ones.
     uploads: ClassVar = StackChecks.uploads | {"readout frequency": 5}
+    calibration_uploads, fine = 100, True
 
     @pytest.fixture
     def make(self):
@@ -129,10 +130,16 @@ class TestQuantumMachines(StackChecks):
         with pytest.raises(qr.QuditError, match="cannot be chosen here"):
             _ = make(shared=True, oscillators={0: 4.7e9}).backend.oscillators
 
+    def test_a_line_out_of_reach_is_named_first_and_the_rest_is_calibrated(self, make):
+        with make(simulate=True, shared=True) as stack:
+            run = qr.calibrate(stack.backend, [0], stack.table(), levels=4)
+        assert "1/drive shares that oscillator" in run.flagged[0]
+        assert set(run.transfer_errors[0]) == {"x01", "x12", "x02", "x13"}
+
 
 class TestRfsoc(StackChecks):
     uploads = calibration_uploads = None
-    longest_delay, fine = 1e-5, False
+    longest_delay = 1e-5
     # The board makes its tones directly, so only its memory limits it.
     out_of_reach = r"needs \d+ waveform samples on 0/drive"
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from qiskit_qudit_readout.backends.loops import find_loops, varies
+from qiskit_qudit_readout.backends.loops import find_loops, fold_repeats, varies
 from qiskit_qudit_readout.backends.schedule import Readout, Schedule, TimedDrive, Track
 from qiskit_qudit_readout.circuit.pulses import Drive, Tone
 
@@ -153,3 +153,15 @@ def test_a_missing_library_gives_the_install_command():
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     for line, extra in zip(lines, ["qibolab", "qibolab", "laboneq", "laboneq"], strict=True):
         assert f'pip install ".[{extra}]"' in line
+
+
+@given(st.lists(st.integers(0, 4), min_size=1, max_size=40), st.integers(1, 12))
+def test_folding_keeps_every_circuit_and_joins_only_equal_ones(kinds, least_saving):
+    schedules = [Schedule({0: Track(end=kind)}) for kind in kinds]
+    groups = fold_repeats(schedules, least_saving)
+    assert sorted(index for places in groups for index in places.flat) == list(range(len(kinds)))
+    for places in groups:
+        assert all(len({kinds[index] for index in row}) == 1 for row in places)
+        assert places.shape[1] == 1 or places.size - len(places) >= least_saving
+    if max(map(kinds.count, kinds)) > least_saving:
+        assert sum(map(len, groups)) < len(kinds)

@@ -47,6 +47,7 @@ class LabOneQBackend(PulseBackend):
 
     Attributes:
         session: The session.
+        max_tone_length: The longest tone in samples with which every qubit can be read.
 
     Examples:
         >>> from laboneq.simple import Session
@@ -94,7 +95,7 @@ class LabOneQBackend(PulseBackend):
         self._names = list(qubits)
         self._rule = OscillatorRule(values, levels, oscillators or {})
         self._relaxation, self._flat_weights = relaxation_time, flat_weights
-        self._wiring()
+        self.max_tone_length = min(own.max_tone_length for own in self._wiring().ports)
 
     @property
     def origin(self) -> str:
@@ -105,11 +106,6 @@ class LabOneQBackend(PulseBackend):
     def oscillators(self) -> dict[int, float]:
         """The frequency in Hz of each drive's local oscillator during our jobs, by qubit index."""
         return {qubit: own.drive.band.centre for qubit, own in enumerate(self._wiring().ports)}
-
-    @property
-    def max_tone_length(self) -> float:
-        """The longest tone in samples that every qubit can be read with."""
-        return min(own.max_tone_length for own in self._wiring().ports)
 
     def validate(self, schedules: Playable) -> None:
         """Refuse what is outside a port's band, memory or full scale. This plays nothing."""
@@ -131,15 +127,16 @@ class LabOneQBackend(PulseBackend):
             # LabOne Q logs these, and returns what data it has.
             if results.execution_errors:
                 raise QuditError(f"LabOne Q reported: {results.execution_errors[0][-1]}")
-            for position, series in enumerate(loop):
-                steps = len(series.indices)
-                for tone in series.tones:
-                    data = np.asarray(results.get_data(handle(position, tone.qubit)), dtype=complex)
-                    # The axes are those of the loops, from the outermost in.
-                    near_time = series.sweeps_readout
-                    rows = data.reshape(steps, -1) if near_time else data.reshape(-1, steps).T
+            steps = len(loop[0].indices)
+            for qubit in {tone.qubit for series in loop for tone in series.tones}:
+                own = [series for series in loop if any(t.qubit == qubit for t in series.tones)]
+                data = np.asarray(results.get_data(handle(qubit)), dtype=complex)
+                # The axes are those of the loops, from the outermost in, and then the series.
+                if loop[0].sweeps_readout:
+                    data = data.reshape(steps, -1, len(own)).swapaxes(0, 1)
+                for series, rows in zip(own, data.reshape(-1, steps, len(own)).T, strict=True):
                     for index, iq in zip(series.indices, rows, strict=True):
-                        answers[index][tone.qubit] = iq
+                        answers[index][qubit] = iq
         return answers
 
     def _compile(

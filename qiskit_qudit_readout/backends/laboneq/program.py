@@ -26,9 +26,9 @@ def shared_settings(series: Series) -> Settings:
     return settings
 
 
-def handle(position: int, qubit: int) -> str:
-    """The name of a qubit's results in the series at this position of the loop."""
-    return f"series{position}_q{qubit}"
+def handle(qubit: int) -> str:
+    """The name of all of a qubit's results. LabOne Q's time grows as the square of the names."""
+    return f"qubit{qubit}"
 
 
 def build_experiment(loop: Loop, wiring: Wiring, shots: int, average: bool) -> Any:
@@ -108,7 +108,7 @@ class _Builder:
             self._drive(section, signal, pulse, drive)
             ends[signal] = start + drive.duration
         for tone in series.tones:
-            self._readout(section, tone, readout, end, handle(position, tone.qubit))
+            self._readout(section, tone, readout, end)
         return section
 
     def _drive(self, section: Any, signal: str, pulse: SweptPulse, drive: Drive) -> None:
@@ -126,7 +126,7 @@ class _Builder:
             set_oscillator_phase=self._value("phase", phases.tolist()),
         )
 
-    def _readout(self, section: Any, tone: SweptPulse, start: int, end: int, name: str) -> None:
+    def _readout(self, section: Any, tone: SweptPulse, start: int, end: int) -> None:
         ports, duration = self._ports[tone.qubit], tone.first.duration
         measure, acquire = self._signal(ports.measure, tone), self._signal(ports.acquire, tone)
         section.delay(measure, start * DT)
@@ -135,7 +135,8 @@ class _Builder:
         )
         section.delay(measure, (end - start - duration) * DT)
         section.delay(acquire, start * DT)
-        section.acquire(acquire, name, kernel=self._kernel(ports, duration + ports.excess))
+        kernel = self._kernel(ports, duration + ports.excess)
+        section.acquire(acquire, handle(tone.qubit), kernel=kernel)
         # A lab's thresholds for several states would each need a kernel, though none is used.
         self._calibration[acquire].threshold = 0.0
 

@@ -9,7 +9,9 @@ from ..._arrays import ComplexArray
 from ...exceptions import QuditError
 from ..base import Playable, PulseBackend
 from ..extras import require
+from ..loops import fold_repeats
 from ..schedule import Schedule
+from .drivers import READOUTS
 from .planning import Planner
 from .program import Program
 from .wiring import Wiring
@@ -88,6 +90,20 @@ class QibolabBackend(PulseBackend):
         self, schedules: Sequence[Schedule], shots: int, average: bool
     ) -> list[dict[int, ComplexArray]]:
         """Play the job in as few calls of ``Platform.execute`` as the driver allows."""
+        if average:
+            return self._play(schedules, shots, average)
+        answers: list[dict[int, ComplexArray]] = [{} for _ in schedules]
+        for places in fold_repeats(schedules, self._wiring.driver.capacities[READOUTS]):
+            copies = places.shape[1]
+            played = self._play([schedules[i] for i in places[:, 0]], copies * shots, average)
+            for indices, answer in zip(places, played, strict=True):
+                for copy, index in enumerate(indices):
+                    answers[index] = {q: iq.reshape(copies, -1)[copy] for q, iq in answer.items()}
+        return answers
+
+    def _play(
+        self, schedules: Sequence[Schedule], shots: int, average: bool
+    ) -> list[dict[int, ComplexArray]]:
         qibolab, driver = require("qibolab"), self._wiring.driver
         answers: list[dict[int, ComplexArray]] = [{} for _ in schedules]
         together = driver.takes_several_sequences(average)
