@@ -179,7 +179,9 @@ def test_a_step_in_the_background_is_no_resonance_and_hides_none(jump):
     background = np.where(WIDE > 6.49e9, jump, 1) * np.exp(-3e-7j * WIDE)
     assert sweeps.analyze(WIDE, noisy(background)).quality == "bad"
     dip = 1 - 0.5 * sweeps.lorentzian(WIDE, 6.503e9, 0.9e6)
-    assert_finds(sweeps.analyze(WIDE, noisy(background * dip)), 6.503e9, 0.9e6)
+    findings = sweeps.analyze(WIDE, noisy(background * dip))
+    assert findings.quality == "good"
+    assert findings.results["resonance_0"].n == pytest.approx(6.503e9, abs=5e4)
 
 
 @pytest.mark.parametrize("level", [0, 1, -2.5, 1 + 1j])

@@ -22,6 +22,8 @@ _WEAKEST = 0.1
 _SHALLOW = 0.05
 # The frequency is of use if three error bars lie within the line; kappa if it is known to 20%.
 _FREQUENCY_TOLERANCE, _KAPPA_TOLERANCE = 1 / 6, 0.2
+# A line has a width of its own if that is known to this part, or to 2.5 error bars above zero.
+_DEFINITE = 0.4
 # A line follows the qudit's level if it moves by this part of its width, and by 5 error bars.
 _LEAST_SHIFT, _SHIFT_ERRORS = 0.05, 5.0
 # The error bars allow for a background of this many more degrees than was needed.
@@ -64,7 +66,7 @@ def definite(solution: Solution, index: int) -> bool:
     """Whether a line has a width of its own, as a burst of noise on another line has not."""
     line = solution.model.lines[index]
     error = np.sqrt(covariance_of(solution, index)[-2, -2])
-    return bool(error < 2 * _KAPPA_TOLERANCE * line.kappa)
+    return bool(error < _DEFINITE * line.kappa)
 
 
 def resonators(solution: Solution) -> list[int]:

@@ -22,7 +22,7 @@ DISTINCT_WIDTHS = 3.0
 # then be a flaw in the other's shape.
 _LEAST_HEIGHT, _LEAST_HEIGHT_TOUCHING = 0.05, 0.2
 # Lines touch if they are closer than this many of their widths.
-TOUCHING = 2.0
+_TOUCHING = 2.0
 # The circle of a dip is at most twice as wide as what passes it by, and this leaves room for error.
 _WIDEST_CIRCLE = 2.5
 # A line is resolved if this many points lie within one linewidth of it.
@@ -73,21 +73,21 @@ def sound(solution: Solution) -> bool:
         return False
     for pair in combinations(range(len(model.lines)), 2):
         narrow, wide = sorted((model.lines[index] for index in pair), key=lambda line: line.kappa)
-        apart, alike = distance(narrow, wide), wide.kappa < DISTINCT_WIDTHS * narrow.kappa
+        apart, alike = _distance(narrow, wide), wide.kappa < DISTINCT_WIDTHS * narrow.kappa
         low, high = sorted(map(solution.height, pair))
         if (
             not resolved(trace, narrow)
             # All resonances turn the IQ plane in the same sense.
             or narrow.widths[0] * wide.widths[0] < 0
-            or low < (_LEAST_HEIGHT if apart > TOUCHING else _LEAST_HEIGHT_TOUCHING) * high
+            or low < (_LEAST_HEIGHT if apart > _TOUCHING else _LEAST_HEIGHT_TOUCHING) * high
             or (alike and apart < 1)
-            or (alike and apart < TOUCHING and _shoulder(narrow, wide))
+            or (alike and apart < _TOUCHING and _shoulder(narrow, wide))
         ):
             return False
     return True
 
 
-def distance(one: Line, other: Line) -> float:
+def _distance(one: Line, other: Line) -> float:
     """How far two lines are apart, in their mean width. They show as two from 1 upwards."""
     return float(np.abs(one.places - other.places).min() / ((one.kappa + other.kappa) / 2))
 

@@ -12,7 +12,6 @@ from .model import Model, Solution, Trace, refine
 from .scoring import (
     PRICE,
     correlation,
-    distance,
     finest_degree,
     floor_of,
     inflation_of,
@@ -24,16 +23,23 @@ from .wishes import Wishes
 # These bound the time of a fit. A window of a whole feedline may hold six resonators.
 _MOST_LINES, _MOST_ECHOES, _MOST_DISTORTIONS = 6, 3, 2
 _MOST_ROUNDS = 10
+# The degrees that a background may have. High ones differ little from their neighbours.
 _DEGREES = (0, 1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 24)
 # The backgrounds on which the first line is looked for: a slope, a curve and a ripple.
 _FIRST_DEGREES = (1, 6, 20)
+# A polynomial leaves the first line most of the points, and a rival background may take more.
+_POINTS_PER_FIRST_DEGREE, _POINTS_PER_RIVAL_DEGREE = 5, 3
+# A full fit is tried if a linear one comes within this many parameters' price of paying its way.
+_HOPE = 2
+# A line has four parameters, and its first guess must pay for three.
+_LINE_HOPE = 3
 # A resonance turns the phase by up to a turn, and so misleads the first estimate of the delay.
 _TURNS_TRIED = np.arange(-5, 6) / 4
 # A background that is to replace a line gets this many more degrees, and one more echo. A
 # resonance is itself a train of echoes, so two more would match any wide line.
 _SPARE_DEGREES = 4
-# What its extra parameters cost. This is less than PRICE, which gives it the benefit of the doubt.
-_BACKGROUND_PRICE = 3.0
+# The least that its extra parameters cost, in chi squared.
+_LEAST_PRICE = 3.0
 # A line is beyond doubt if any background leaves twice its squares, and this chi squared besides.
 _PLAIN_GAIN = 100.0
 
@@ -69,7 +75,7 @@ def _starts(trace: Trace, lorentzians: Lorentzians) -> Iterator[Model]:
             tried = [model for each in flat for model in lorentzians.with_line(each, wide=True)[1]]
             yield from sorted(tried, key=lambda model: Solution(model, trace).squares)[:2]
     for degree in (0, *_FIRST_DEGREES) if trace.real else _FIRST_DEGREES:
-        if degree <= len(trace.x) // 5:
+        if degree <= len(trace.x) // _POINTS_PER_FIRST_DEGREE:
             for model in lorentzians.with_line(Solution(Model(turns, degree), trace))[1]:
                 yield replace(model, degree=min(degree, finest_degree(model, trace)))
 
@@ -99,7 +105,7 @@ def _neighbours(solution: Solution, lorentzians: Lorentzians) -> Iterator[Model]
     yield from backgrounds(solution)
     if len(model.lines) < _MOST_LINES:
         gain, models = lorentzians.with_line(solution)
-        if gain > 3 * PRICE * solution.variance:
+        if gain > _LINE_HOPE * PRICE * solution.variance:
             yield from models
     for index, line in enumerate(model.lines):
         if line.kappa > min(other.kappa for other in model.lines):
@@ -145,7 +151,7 @@ def _backgrounds(
         yield replace(model, offset=not model.offset)
     for index in range(len(model.echoes)):
         fewer = replace(model, echoes=(*model.echoes[:index], *model.echoes[index + 1 :]))
-        if linear(fewer := best_degree(fewer)) < now + 3 * price:
+        if linear(fewer := best_degree(fewer)) < now + (_HOPE + 1) * price:
             yield fewer
     if model.step is None and (stepped := with_step(solution)) and linear(stepped) < now:
         yield stepped
@@ -153,7 +159,7 @@ def _backgrounds(
         # An echo may be added, or may take the place of a polynomial that mimics it.
         for plain in sorted({0, min(2, model.degree), model.degree}):
             other = with_echo(Solution(replace(model, degree=plain), trace), max(degree / 2, 1))
-            if other and (plain < model.degree or linear(other) < now + 2 * price):
+            if other and (plain < model.degree or linear(other) < now + _HOPE * price):
                 yield other
 
 
@@ -197,22 +203,25 @@ def standing_of(solution: Solution, index: int, finest: int) -> Standing:
         distorted = refine(solution.model.with_line(index, replace(line, distortion=(0j,))), trace)
         solution = min(solution, distorted, key=score) if sound(distorted) else solution
     model = solution.model.with_line(index, None)
-    # Another resonator must not move over and take this one's place.
-    places = frozenset(range(len(line.places)))
-    others = (replace(o, held=places) if distance(o, line) > 1 else o for o in model.lines)
+    # Another line must not move over, or narrow, and take this one's place.
+    others = (replace(o, held=frozenset(range(o.places.size + o.widths.size))) for o in model.lines)
     model = replace(model, lines=tuple(others))
-    cost = partial(score, floor=floor, price=_BACKGROUND_PRICE)
     starts = [model, replace(model, turns=cable_turns(trace, offset=False))]
-    rival = min((refine(other, trace) for other in starts[: trace.parts]), key=cost)
+    rival = min((refine(other, trace) for other in starts[: trace.parts]), key=score)
     variance = solution.variance * inflation_of(solution, margin=2.0)
+    gain = (rival.squares - solution.squares) / variance
+    # Occam's factor: a term must be tuned the more finely, the higher above the noise it stands.
+    price = float(np.log(max(gain, np.exp(_LEAST_PRICE))))
+    cost = partial(score, floor=floor, price=price)
 
     def lead_over(other: Solution) -> float:
-        paid = _BACKGROUND_PRICE * (other.parameters - solution.parameters) * (variance + floor)
+        paid = price * (other.parameters - solution.parameters) * (variance + floor)
         return (other.squares - solution.squares + paid) / variance
 
-    gain = (rival.squares - solution.squares) / variance
     standing = partial(Standing, gain, solution.parameters - rival.parameters)
-    degree = min(max(model.degree, finest) + _SPARE_DEGREES, len(trace.x) // 3)
+    degree = min(
+        max(model.degree, finest) + _SPARE_DEGREES, len(trace.x) // _POINTS_PER_RIVAL_DEGREE
+    )
     # Most lines stand far above even the richest background, and then no search is needed.
     richest = Solution(replace(rival.model, degree=min(degree, _DEGREES[-1])), trace)
     richest = Solution(with_step(richest) or richest.model, trace)
@@ -220,7 +229,7 @@ def standing_of(solution: Solution, index: int, finest: int) -> Standing:
     if richest.squares - solution.squares > (trace.count + _PLAIN_GAIN) * variance:
         return standing(lead_over(richest))
     for _ in range(_MOST_ROUNDS):
-        models = _backgrounds(rival, degree, len(model.echoes) + 1, floor, _BACKGROUND_PRICE)
+        models = _backgrounds(rival, degree, len(model.echoes) + 1, floor, price)
         better = min((refine(other, trace) for other in models), key=cost, default=rival)
         if cost(better) > cost(rival) - 1:
             break

@@ -14,6 +14,10 @@ Form = Literal["iq", "magnitude", "real"]
 
 # A point is wild if it stands this many times further from its neighbours than they do from theirs.
 _WILD = 3.0
+# Towards the tip of a line, a step may be this many times the one before it.
+_STEEPENING = 2.0
+# Noise makes steps of this many times the median one.
+_LONG_STEP = 1.5
 # The noise of a power is in proportion to the magnitude, down to about this part of the largest.
 _LEAST_MAGNITUDE = 0.25
 # Beyond this ratio of the noise along the phase to that along the magnitude, the magnitude alone
@@ -51,7 +55,9 @@ def _despiked(signal: NDArray[Any]) -> tuple[NDArray[Any], int]:
     usual = np.median(np.abs(np.diff(signal, axis=0)))
     flanks = np.minimum(np.abs(before - padded[:-4]), np.abs(after - padded[4:]))
     between = (before + after) / 2
-    allowed = np.maximum(np.maximum(np.abs(after - before), 2 * flanks), 1.5 * usual)
+    allowed = np.maximum(
+        np.maximum(np.abs(after - before), _STEEPENING * flanks), _LONG_STEP * usual
+    )
     wild = np.abs(signal - between) > _WILD * allowed + _ROUNDING * np.abs(signal)
     return np.where(wild, between, signal), int(wild.sum())
 
