@@ -20,8 +20,10 @@ from .dynamics import COUPLING, DT, LEVELS, QUTIP_OPTIONS, T1, T2, TRANSMON, jum
 from .harness import Comparison
 
 UNITARIES = 1000
-# QuTiP plays every circuit up to this many Cliffords among the first of each length.
+# QuTiP plays one circuit of each length up to this many Cliffords.
 SAMPLED_LENGTH = 20
+# The errors of over a hundred pulses add up, and these keep their sum to about 1e-4.
+TOLERANCES = {"atol": 1e-7, "rtol": 1e-6}
 
 
 def _unitaries(rng: np.random.Generator) -> np.ndarray:
@@ -99,7 +101,7 @@ def _solver(frequency, amplitude, duration, sigma, beta) -> qutip.MESolver:
     drive = qutip.QobjEvo([raising, qutip.coefficient(envelope, tlist=times)])
     detunings = 2 * np.pi * DT * (TRANSMON.energies(LEVELS) - frequency * np.arange(LEVELS))
     free = qutip.Qobj(np.diag(detunings)).to("dia")
-    return qutip.MESolver(free + drive + drive.dag(), jumps(), options=QUTIP_OPTIONS)
+    return qutip.MESolver(free + drive + drive.dag(), jumps(), options=QUTIP_OPTIONS | TOLERANCES)
 
 
 def _mesolve(job: Job) -> np.ndarray:
@@ -129,7 +131,7 @@ def comparisons() -> Iterator[Comparison]:
         _simulate,
         _mesolve,
         lambda ours, theirs: float(np.abs(ours - theirs).max()),
-        tolerance=2e-3,
+        tolerance=3e-4,
         peer_scale=Job.draw(np.random.default_rng(0)).scale(),
         repeats=3,
     )
