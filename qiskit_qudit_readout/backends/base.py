@@ -38,12 +38,12 @@ class PulseBackend(BackendV2):
             values can be measured without a ``readout_tone``.
         dt: The length of a sample in seconds.
         name: The backend's name; by default that of the class.
-        max_amplitude: Full scale.
+        max_amplitude: The largest amplitude that the instrument can play.
         granularity: Pulse lengths are multiples of this many samples.
         min_length: The shortest pulse, in samples.
         pulse_alignment: Pulses start at multiples of this many samples.
-        acquire_alignment: So do readouts, at multiples of this too.
-        max_circuits: The most circuits in a job. Experiments split longer sweeps.
+        acquire_alignment: Readouts start at multiples of this many samples as well.
+        max_circuits: The most circuits per job. Experiments split longer sweeps.
 
     Examples:
         >>> import numpy as np
@@ -112,8 +112,8 @@ class PulseBackend(BackendV2):
 
         Args:
             schedules: One for each circuit. A drive's carrier runs from the start of its schedule.
-            shots: How often to play each.
-            average: Whether the mean of the shots is enough. The shots themselves do as well.
+            shots: How often to play each schedule.
+            average: Whether the mean of the shots is enough. You may still return every shot.
 
         Returns:
             For each schedule in order, a dict from each measured qubit to ``shots`` complex values
@@ -132,7 +132,16 @@ class PulseBackend(BackendV2):
         self.schedules(schedules)
 
     def classify(self, qubit: int, tone: Tone, iq: ComplexArray) -> BoolArray:
-        """Say which shots read as 1. A backend that has this also offers ``meas_level=2``."""
+        """Say which shots read as 1. A backend that overrides this also offers ``meas_level=2``.
+
+        Args:
+            qubit: The qubit that was measured.
+            tone: The tone with which it was measured.
+            iq: Its complex IQ values, of shape ``(shots,)``.
+
+        Returns:
+            One boolean per shot.
+        """
         raise NotImplementedError
 
     @property

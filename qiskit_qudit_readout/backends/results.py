@@ -70,7 +70,7 @@ class Layout:
     def checked(
         self, answer: Mapping[int, ArrayLike], shots: int, average: bool
     ) -> dict[int, ComplexArray]:
-        """What ``play`` gave for this circuit, as one complex vector a measured qubit."""
+        """What ``play`` gave for this circuit, as one complex vector per measured qubit."""
         name = self.header["name"]
         if not isinstance(answer, Mapping) or not set(self.slots) <= set(answer):
             found = list(answer) if isinstance(answer, Mapping) else type(answer).__name__

@@ -243,7 +243,7 @@ def test_what_cannot_be_played_is_refused():
         (lambda: "solver", [QUDIT], "Solver or DynamicsBackend; got str"),
         (lambda: dynamics.Solver(np.eye(2)), [QUDIT], "cannot play pulses"),
         (lambda: solver(1e-9), [QUDIT], "time_unit=1e-9"),
-        (solver, [QUDIT] * 2, "one qudit a subsystem"),
+        (solver, [QUDIT] * 2, "one qudit per subsystem"),
         (solver, [replace(QUDIT, levels=3)], "levels=4"),
         (solver, [replace(QUDIT, parity_switching=True)], "one spectrum"),
         (

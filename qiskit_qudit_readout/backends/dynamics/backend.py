@@ -24,8 +24,22 @@ from .systems import LadderSystem, SolverSystem, System, as_model, library
 class DynamicsSimulator(TransmonSimulator):
     """A :class:`.TransmonSimulator` in which qiskit-dynamics does the evolution.
 
-    It takes the same arguments, and makes a ``Solver`` from each qudit. :meth:`from_model` takes
-    yours. That library has no resonator, so the IQ values come from the qudits' readout model.
+    It makes a ``Solver`` from each qudit, while :meth:`from_model` takes a model of your own. That
+    library has no resonator, so the IQ values come from the qudits' readout model.
+
+    Args:
+        *args: The qudits and the sample time, as for :class:`.TransmonSimulator`.
+        name: The backend's name.
+        **kwargs: The other arguments of :class:`.TransmonSimulator`.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6), levels=4)
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> int(DynamicsSimulator([qudit]).final_populations(circuit).argmax())
+        1
     """
 
     _plays_reset = False
@@ -56,6 +70,9 @@ class DynamicsSimulator(TransmonSimulator):
             solver_options: For ``Solver.solve``; by default the model's, or else accurate ones.
             time_unit: The model's unit of time in seconds: ``1e-9`` if it is in ns and GHz.
             **options: ``seed``, ``name`` and the limits, as for :class:`.TransmonSimulator`.
+
+        Returns:
+            A backend whose ``dt`` is the model's.
         """
         model = as_model(model, subsystem_dims, solver_options)
         system = SolverSystem(model, time_unit)
@@ -70,7 +87,14 @@ class DynamicsSimulator(TransmonSimulator):
         return backend
 
     def final_populations(self, circuits: QuantumCircuit | Iterable[QuantumCircuit]) -> FloatArray:
-        """The populations just before readout, of shape ``(circuit, qubit, level)``."""
+        """Compute the populations just before the readout.
+
+        Args:
+            circuits: One circuit or several.
+
+        Returns:
+            The populations, of shape ``(circuit, qubit, level)``.
+        """
         schedules = self.schedules(circuits)
         self.validate(schedules)
         groups = self._groups(range(self.num_qubits))
@@ -84,7 +108,11 @@ class DynamicsSimulator(TransmonSimulator):
         return result
 
     def validate(self, schedules: Playable) -> None:
-        """Refuse a drive that the library would drop in silence."""
+        """Refuse a drive that the library would drop in silence.
+
+        Args:
+            schedules: The circuits of a job, or their schedules.
+        """
         schedules = self.schedules(schedules)
         system = self._model and SolverSystem(*self._model)
         for qubit, track in (item for schedule in schedules for item in schedule.tracks.items()):
@@ -138,6 +166,16 @@ def lagos(seed: int | None = 1) -> DynamicsSimulator:
     """The paper's transmon, qubit 4 of ibm_lagos, as the only qubit and without decay.
 
     For ``qudit-readout calibrate --backend qiskit_qudit_readout.backends.dynamics:lagos``.
+
+    Args:
+        seed: The seed of the shots, or ``None`` for new ones each time.
+
+    Returns:
+        The backend.
+
+    Examples:
+        >>> lagos().num_qubits
+        1
     """
     transmon = Transmon.from_spectrum(frequency=5.283628e9, anharmonicity=-339.234e6)
     resonator = Resonator(frequency=7.25e9, kappa=5e6, coupling=100e6)
@@ -148,7 +186,8 @@ def _check_match(system: SolverSystem, qudits: Sequence[SimulatedQudit]) -> None
     if len(qudits) != len(system.dims):
         raise QuditError(
             f"The model's subsystem_dims are {list(system.dims.values())}, but there are "
-            f"{len(qudits)} qudits. Give one qudit a subsystem, and subsystem_dims with a Solver."
+            f"{len(qudits)} qudits. Give one qudit per subsystem. With a Solver, also give "
+            "subsystem_dims."
         )
     for qubit, qudit in enumerate(qudits):
         levels, frequency = system.dims[qubit], qudit.transmon.frequency

@@ -40,7 +40,7 @@ def evolve(system: System, schedules: Sequence[Schedule]) -> list[FloatArray]:
 
 
 def _plan(tracks: Mapping[int, Track]) -> tuple[_Step, ...]:
-    """Cut the time wherever a pulse starts or stops, so that a segment has one tone a qubit."""
+    """Cut the time wherever a pulse starts or stops, so that a segment has one tone per qubit."""
     pulses = [(qubit, timed) for qubit, track in tracks.items() for timed in track.drives]
     cuts = {0, *(track.end for track in tracks.values())}
     for _, (start, drive) in pulses:

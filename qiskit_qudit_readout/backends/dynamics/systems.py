@@ -48,7 +48,7 @@ def signals(drives: Mapping[int, TimedDrive], dt: float, unit: float, channels: 
     """Each channel's signal, while each qubit plays its drive. ``dt`` is in ``unit`` seconds.
 
     A drive's frequency becomes the channel's analog carrier. ``SetFrequency`` would turn the phase
-    once a sample instead, which weakens a tone 750 MHz off the carrier by 4.5% at 4.5 GS/s.
+    once per sample instead, which weakens a tone 750 MHz off the carrier by 4.5% at 4.5 GS/s.
     """
     _accept_pulse_deprecation()
     pulse = import_module("qiskit.pulse")
@@ -123,8 +123,8 @@ def _frame(solver: Any, time: float) -> ComplexArray:
 class LadderSystem(System):
     """One simulated qudit at one offset charge, with a ``Solver`` for each drive frequency.
 
-    In the drive's frame the generator is constant during a sample, so one exponential a sample is
-    exact. Nor does it depend on when the pulse starts, so each pulse is solved once.
+    In the drive's frame the generator is constant during a sample, so one exponential per sample
+    is exact. Nor does it depend on when the pulse starts, so each pulse is solved once.
     """
 
     def __init__(self, qubit: int, ladder: Ladder, dt: float) -> None:

@@ -108,7 +108,11 @@ class LabOneQBackend(PulseBackend):
         return {qubit: own.drive.band.centre for qubit, own in enumerate(self._wiring().ports)}
 
     def validate(self, schedules: Playable) -> None:
-        """Refuse what is outside a port's band, memory or full scale. This plays nothing."""
+        """Refuse what is outside a port's band, memory or full scale. This plays nothing.
+
+        Args:
+            schedules: The circuits of a job, or their schedules.
+        """
         ports = self._wiring().ports
         channels = {q: (own.drive.channel, own.measure.channel) for q, own in enumerate(ports)}
         for schedule in self.schedules(schedules):
@@ -118,7 +122,17 @@ class LabOneQBackend(PulseBackend):
     def play(
         self, schedules: Sequence[Schedule], shots: int, average: bool
     ) -> list[dict[int, ComplexArray]]:
-        """Compile an experiment for each sweep and, once all have compiled, run them."""
+        """Compile an experiment for each sweep and, once all have compiled, run them.
+
+        Args:
+            schedules: One per circuit.
+            shots: How often to play each schedule.
+            average: Whether the instrument may average the shots.
+
+        Returns:
+            For each schedule, a dict from each measured qubit to its complex IQ values, of shape
+            ``(shots,)`` or, if averaged, ``(1,)``.
+        """
         wiring, loops = self._wiring(), find_loops(schedules, shared_settings, fewest=_FEWEST)
         programs = [part for loop in loops for part in self._compile(wiring, loop, shots, average)]
         answers: list[dict[int, ComplexArray]] = [{} for _ in schedules]

@@ -109,7 +109,11 @@ class QbloxBackend(PulseBackend):
         return {qubit: own.drive.band.centre for qubit, own in enumerate(self._wiring())}
 
     def validate(self, schedules: Playable) -> None:
-        """Refuse what a port cannot reach or hold, or what does not compile. This plays nothing."""
+        """Refuse what a port cannot reach or hold, or what does not compile. This plays nothing.
+
+        Args:
+            schedules: The circuits of a job, or their schedules.
+        """
         schedules, wiring = self.schedules(schedules), self._wiring()
         for schedule in schedules:
             _check(schedule, wiring)
@@ -120,7 +124,17 @@ class QbloxBackend(PulseBackend):
     def play(
         self, schedules: Sequence[Schedule], shots: int, average: bool
     ) -> list[dict[int, ComplexArray]]:
-        """Compile as few programs as the memories allow and, once all have compiled, run them."""
+        """Compile as few programs as the memories allow and, once all have compiled, run them.
+
+        Args:
+            schedules: One per circuit.
+            shots: How often to play each schedule.
+            average: Whether the instrument may average the shots.
+
+        Returns:
+            For each schedule, a dict from each measured qubit to its complex IQ values, of shape
+            ``(shots,)`` or, if averaged, ``(1,)``.
+        """
         wiring = self._wiring()
         uploads = _uploads(schedules, wiring, 1 if average else shots)
         programs = [self._compile(wiring, loop, shots, average) for loop in uploads]

@@ -83,13 +83,27 @@ class QibolabBackend(PulseBackend):
         return {qubit: band.centre for qubit, band in bands.items() if band}
 
     def validate(self, schedules: Playable) -> None:
-        """Refuse what a port cannot reach or hold. This needs no connection, and plays nothing."""
+        """Refuse what a port cannot reach or hold. This needs no connection, and plays nothing.
+
+        Args:
+            schedules: The circuits of a job, or their schedules.
+        """
         self._programs(self.schedules(schedules))
 
     def play(
         self, schedules: Sequence[Schedule], shots: int, average: bool
     ) -> list[dict[int, ComplexArray]]:
-        """Play the job in as few calls of ``Platform.execute`` as the driver allows."""
+        """Play the job in as few calls of ``Platform.execute`` as the driver allows.
+
+        Args:
+            schedules: One per circuit.
+            shots: How often to play each schedule.
+            average: Whether the instrument may average the shots.
+
+        Returns:
+            For each schedule, a dict from each measured qubit to its complex IQ values, of shape
+            ``(shots,)`` or, if averaged, ``(1,)``.
+        """
         if average:
             return self._play(schedules, shots, average)
         answers: list[dict[int, ComplexArray]] = [{} for _ in schedules]
