@@ -184,6 +184,11 @@ def test_a_step_in_the_background_is_no_resonance_and_hides_none(jump):
     assert findings.results["resonance_0"].n == pytest.approx(6.503e9, abs=5e4)
 
 
+@pytest.mark.parametrize("seed", [74, 212, 273])
+def test_the_crests_of_a_ripple_are_not_a_row_of_resonators(seed):
+    assert sweeps.graded(sweeps.made_up(seed, "background"))[0] == "right"
+
+
 @pytest.mark.parametrize("level", [0, 1, -2.5, 1 + 1j])
 def test_a_constant_is_no_resonance(level):
     assert "No resonance" in sweeps.analyze(FREQUENCIES, np.full(81, level)).problem

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .guesses import Lorentzians, cable_turns, with_echo, with_step
-from .model import Model, Solution, Trace, refine
+from .model import Line, Model, Solution, Trace, refine
 from .scoring import (
+    DISTINCT_WIDTHS,
     PRICE,
     correlation,
     finest_degree,
@@ -40,6 +41,9 @@ _TURNS_TRIED = np.arange(-5, 6) / 4
 _SPARE_DEGREES = 4
 # The least that its extra parameters cost, in chi squared.
 _LEAST_PRICE = 3.0
+# A ripple that is fitted as a train of lines has up to this many turns per linewidth. Its lines
+# are wider than this part of the span, since a model has only a few of them.
+_TRAIN, _NARROWEST_CREST = 1.5, 0.03
 # A line is beyond doubt if any background leaves twice its squares, and this chi squared besides.
 _PLAIN_GAIN = 100.0
 
@@ -130,7 +134,12 @@ def _unexplained(solution: Solution, floor: float) -> bool:
 
 
 def _backgrounds(
-    solution: Solution, degree: int, echoes: int, floor: float, price: float = PRICE
+    solution: Solution,
+    degree: int,
+    echoes: int,
+    floor: float,
+    price: float = PRICE,
+    fastest: float = 1.0,
 ) -> Iterator[Model]:
     """Another degree, an offset, a step, or an echo more or less, if a linear fit gives hope."""
     model, trace = solution.model, solution.trace
@@ -158,7 +167,9 @@ def _backgrounds(
     if len(model.echoes) < echoes:
         # An echo may be added, or may take the place of a polynomial that mimics it.
         for plain in sorted({0, min(2, model.degree), model.degree}):
-            other = with_echo(Solution(replace(model, degree=plain), trace), max(degree / 2, 1))
+            other = with_echo(
+                Solution(replace(model, degree=plain), trace), max(degree / 2, fastest)
+            )
             if other and (plain < model.degree or linear(other) < now + _HOPE * price):
                 yield other
 
@@ -212,7 +223,6 @@ def standing_of(solution: Solution, index: int, finest: int) -> Standing:
     gain = (rival.squares - solution.squares) / variance
     # Occam's factor: a term must be tuned the more finely, the higher above the noise it stands.
     price = float(np.log(max(gain, np.exp(_LEAST_PRICE))))
-    cost = partial(score, floor=floor, price=price)
 
     def lead_over(other: Solution) -> float:
         paid = price * (other.parameters - solution.parameters) * (variance + floor)
@@ -222,16 +232,36 @@ def standing_of(solution: Solution, index: int, finest: int) -> Standing:
     degree = min(
         max(model.degree, finest) + _SPARE_DEGREES, len(trace.x) // _POINTS_PER_RIVAL_DEGREE
     )
+    rivals = []
+    if _in_a_train(line, model):
+        bare = refine(Model(starts[1].turns), trace)
+        rivals.append(_grown(bare, degree, _MOST_ECHOES + 1, floor, price, _TRAIN / line.kappa))
     # Most lines stand far above even the richest background, and then no search is needed.
     richest = Solution(replace(rival.model, degree=min(degree, _DEGREES[-1])), trace)
     richest = Solution(with_step(richest) or richest.model, trace)
     richest = refine(with_echo(richest, max(degree / 2, 1)) or richest.model, trace)
-    if richest.squares - solution.squares > (trace.count + _PLAIN_GAIN) * variance:
-        return standing(lead_over(richest))
+    if richest.squares - solution.squares < (trace.count + _PLAIN_GAIN) * variance:
+        rivals.append(_grown(rival, degree, len(model.echoes) + 1, floor, price))
+    return standing(min(map(lead_over, (*rivals, richest))))
+
+
+def _in_a_train(line: Line, rest: Model) -> bool:
+    """Whether a line and others like it could be the crests of a ripple."""
+    ratios = (other.kappa / line.kappa for other in rest.lines)
+    alike = any(1 / DISTINCT_WIDTHS < ratio < DISTINCT_WIDTHS for ratio in ratios)
+    return alike and line.kappa > _NARROWEST_CREST
+
+
+def _grown(
+    background: Solution, degree: int, echoes: int, floor: float, price: float, fastest: float = 1.0
+) -> Solution:
+    """The best background that adding or removing one term at a time leads to."""
+    cost = partial(score, floor=floor, price=price)
     for _ in range(_MOST_ROUNDS):
-        models = _backgrounds(rival, degree, len(model.echoes) + 1, floor, price)
-        better = min((refine(other, trace) for other in models), key=cost, default=rival)
-        if cost(better) > cost(rival) - 1:
+        models = _backgrounds(background, degree, echoes, floor, price, fastest)
+        fits = (refine(other, background.trace) for other in models)
+        better = min(fits, key=cost, default=background)
+        if cost(better) > cost(background) - 1:
             break
-        rival = better
-    return standing(min(map(lead_over, (rival, richest))))
+        background = better
+    return background
