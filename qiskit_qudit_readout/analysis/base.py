@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData, Options
 
+from .._docstrings import list_options
 from ..calibrations.measurement import Conditions, store_measurement
 from ..io.sweep import Sweep
 
@@ -25,6 +26,10 @@ class Findings:
         notes: What else the user should know, one sentence each.
         figure: Draws the figure. It is called only if a figure is wanted.
         curves: The fitted curves of a curve analysis, from which it makes its artifacts.
+
+    Examples:
+        >>> Findings({"contrast": 0.02}, problem="There is no signal. Check the tone.").quality
+        'bad'
     """
 
     results: Mapping[str, Any]
@@ -42,7 +47,22 @@ class Findings:
 
 
 class QuditAnalysis(BaseAnalysis):
-    """An analysis of one qudit's IQ data. A subclass writes :meth:`analyze`."""
+    """An analysis of one qudit's IQ data. A subclass writes :meth:`analyze`.
+
+    Examples:
+        >>> import numpy as np
+        >>> class Contrast(QuditAnalysis):
+        ...     def analyze(self, sweep):
+        ...         return Findings({"contrast": float(np.ptp(sweep.means().real))})
+        >>> sweep = Sweep((np.array([0j, 0j]), np.array([1 + 0j, 3])), {"state": np.arange(2.0)})
+        >>> data = Contrast().run(sweep.to_experiment_data()).block_for_results()
+        >>> data.analysis_results("contrast", dataframe=True)["value"].item()
+        2.0
+    """
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()  # type: ignore[no-untyped-call]
+        list_options(cls, "_default_options", "Analysis Options:")
 
     @classmethod
     def _default_options(cls) -> Options:
@@ -60,13 +80,28 @@ class QuditAnalysis(BaseAnalysis):
 
     @abstractmethod
     def analyze(self, sweep: Sweep) -> Findings:
-        """Fit the data, and change nothing."""
+        """Fit the data, and change nothing.
+
+        Args:
+            sweep: The shots of each point, with the swept values.
+
+        Returns:
+            The results, what to write to the table, and whether the fit can be trusted.
+        """
 
     def store(self, findings: Findings, metadata: Mapping[str, Any], exp_id: str) -> bool:
-        """Write good findings to the table, and say whether any were written.
+        """Write good findings to the table.
 
-        They go to the qubit and gate that ``metadata`` names, together with the pulse that it says
-        was played, and are dated as the data is. So old data never outranks a newer value.
+        They are stored together with the pulse that was played, and are dated as the data is. So
+        old data never outranks a newer value.
+
+        Args:
+            findings: What :meth:`analyze` returned.
+            metadata: The experiment's, which names the qubit, the gate, the pulse and the time.
+            exp_id: The name that the table's rows give to this experiment.
+
+        Returns:
+            Whether anything was written.
         """
         table = self.options.calibrations
         if (
@@ -104,3 +139,6 @@ class QuditAnalysis(BaseAnalysis):
             )
             for name, value in findings.results.items()
         ]
+
+
+list_options(QuditAnalysis, "_default_options", "Analysis Options:")

@@ -63,7 +63,19 @@ class ParameterHistory:
         date_time: datetime | None = None,
         exp_id: str | None = None,
     ) -> None:
-        """Add a row. Without ``qubits``, it is the default for qubits that have no value."""
+        """Add a row.
+
+        Args:
+            value: A number, an array or a string.
+            param: The parameter, such as ``"amplitude"``.
+            qubits: The qubit. Without one, the row is the default for qubits that have no value.
+            schedule: The gate, such as ``"x12"``; ``"measure"`` for the readout; or ``None`` for
+                the qudit itself.
+            valid: Whether the row counts.
+            group: The group of the table.
+            date_time: When the value was found; by default, now.
+            exp_id: The experiment that found it.
+        """
         now = datetime.now(UTC)
         row = Row(param, _qubit(qubits), schedule, value, date_time or now, valid, group, exp_id)
         if row.date_time > now + _CLOCK_SLACK:
@@ -84,7 +96,17 @@ class ParameterHistory:
         exp_id: str | None = None,
         source: Source = "measured",
     ) -> None:
-        """Add several parameters of one gate, all or none. A ``ufloat`` keeps its error bar."""
+        """Add several parameters of one gate, all or none.
+
+        Args:
+            qubit: The qubit.
+            schedule: The gate, such as ``"x12"``; ``"measure"`` for the readout; or ``None`` for
+                the qudit itself.
+            values: The values by parameter. A ``ufloat`` keeps its error bar.
+            group: The group of the table.
+            exp_id: The experiment that found them.
+            source: ``"measured"``, ``"given"``, ``"imported"`` or ``"estimate"``.
+        """
         now = datetime.now(UTC)
         self.add_rows(
             measured_row(name, _qubit(qubit), schedule, value, now, group, exp_id, source)
@@ -134,7 +156,17 @@ class ParameterHistory:
         group: str = "default",
         cutoff_date: datetime | None = None,
     ) -> Any:
-        """The newest value in ``group``, up to ``cutoff_date``; an estimate only if no other."""
+        """Return the newest value. An estimate is taken only if there is no other.
+
+        Args:
+            param: The parameter, such as ``"amplitude"``.
+            qubits: The qubit, as an index or a list of one.
+            schedule: The gate, such as ``"x12"``; ``"measure"`` for the readout; or ``None`` for
+                the qudit itself.
+            valid_only: Whether to pass over rows that are marked invalid.
+            group: The group of the table.
+            cutoff_date: Rows after this time are passed over.
+        """
         row = self.find(param, qubits, schedule, valid_only, group, cutoff_date)
         if row is None:
             where = "" if group == "default" else f" in group {group!r}"
@@ -154,7 +186,20 @@ class ParameterHistory:
         group: str = "default",
         cutoff_date: datetime | None = None,
     ) -> Row | None:
-        """The row whose value :meth:`get_parameter_value` gives, or ``None``."""
+        """Find the row whose value :meth:`get_parameter_value` gives.
+
+        Args:
+            param: The parameter, such as ``"amplitude"``.
+            qubits: The qubit, as an index or a list of one.
+            schedule: The gate, such as ``"x12"``; ``"measure"`` for the readout; or ``None`` for
+                the qudit itself.
+            valid_only: Whether to pass over rows that are marked invalid.
+            group: The group of the table.
+            cutoff_date: Rows after this time are passed over.
+
+        Returns:
+            The row, with its ``value``, ``std``, ``date_time`` and ``source``; or ``None``.
+        """
         rows = self.history(param, _qubit(qubits), schedule) + self.history(param, None, schedule)
         cutoff = cutoff_date.astimezone(UTC) if cutoff_date else None
         return _newest(
@@ -168,7 +213,15 @@ class ParameterHistory:
     def invalidate(
         self, param: str, qubits: Qubits, schedule: str | None = None, group: str = "default"
     ) -> None:
-        """Mark the current value invalid, which brings back the one before it."""
+        """Mark the current value invalid, which brings back the one before it.
+
+        Args:
+            param: The parameter, such as ``"amplitude"``.
+            qubits: The qubit, as an index or a list of one.
+            schedule: The gate, such as ``"x12"``; ``"measure"`` for the readout; or ``None`` for
+                the qudit itself.
+            group: The group of the table.
+        """
         with self._lock:
             row = self.find(param, qubits, schedule, group=group)
             if row is None:
@@ -189,7 +242,18 @@ class ParameterHistory:
         most_recent_only: bool = False,
         group: str | None = None,
     ) -> dict[str, list[Any]]:
-        """The rows, for ``pandas.DataFrame(**table)``; with ``most_recent_only``, those in use."""
+        """List the rows.
+
+        Args:
+            parameters: Only these parameters.
+            qubit_list: Only these qubits.
+            schedules: Only these gates.
+            most_recent_only: Only the rows that are in use.
+            group: Only this group.
+
+        Returns:
+            The ``data`` and the ``columns``, for ``pandas.DataFrame(**table)``.
+        """
         qubits = None if qubit_list is None else [_qubit(entry) for entry in qubit_list]
         data = [
             {name: getattr(row, name, None) for name in _COLUMNS}
@@ -203,7 +267,7 @@ class ParameterHistory:
         return {"data": data, "columns": list(_COLUMNS)}
 
     def current(self) -> list[Row]:
-        """The valid row in use for each parameter, gate, qubit and group."""
+        """Return the valid row in use for each parameter, gate, qubit and group."""
         rivals: dict[tuple[Key, str], list[Row]] = {}
         for row in self.rows:
             if row.valid:
@@ -211,7 +275,11 @@ class ParameterHistory:
         return [row for row in map(_newest, rivals.values()) if row is not None]
 
     def merge(self, other: "ParameterHistory") -> None:
-        """Take in the rows of ``other`` that this table lacks."""
+        """Take in the rows that this table lacks.
+
+        Args:
+            other: Another table with the same ``dt``.
+        """
         if not math.isclose(self.dt, other.dt):
             raise QuditError(f"Tables with dt {self.dt:g} and {other.dt:g} cannot be merged.")
         theirs = other.rows
@@ -221,16 +289,21 @@ class ParameterHistory:
             self._append(merged)
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the table atomically, as JSON.
+        """Write the table atomically, as JSON. Rows that the file has gained meanwhile stay in it.
 
-        Rows that the file has gained since it was loaded stay in it. A file that holds an
-        unrelated table, or anything else, is replaced only with ``overwrite``.
+        Args:
+            path: The file.
+            overwrite: Whether to replace a file that holds an unrelated table, or anything else.
         """
         storage.write(Path(path), self.dt, self.rows, overwrite=overwrite)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """Read a table that :meth:`save` wrote."""
+        """Return the table that :meth:`save` wrote.
+
+        Args:
+            path: The file.
+        """
         return cls._from_rows(*storage.read(Path(path)))
 
     @classmethod

@@ -35,15 +35,23 @@ class QuditCalibrations(ParameterHistory):
 
     The methods that make pulses take a ``group``; what that group lacks comes from the default one.
 
-    >>> cals = QuditCalibrations(dt=2e-9 / 9)
-    >>> cals.add_qudit(0, frequency=5.28e9, anharmonicity=-339e6, amplitude=0.18, duration=160)
-    >>> cals.get_parameter_value("duration", 0, "x02")
-    320
+    Args:
+        dt: The length of a sample in seconds, such as ``backend.dt``.
+
+    Examples:
+        >>> cals = QuditCalibrations(dt=2e-9 / 9)
+        >>> cals.add_qudit(0, frequency=5.28e9, anharmonicity=-339e6, amplitude=0.18, duration=160)
+        >>> cals.get_parameter_value("duration", 0, "x02")
+        320
     """
 
     @classmethod
     def from_backend(cls, backend: BackendV2) -> Self:
-        """Start from what ``backend`` reports. What it does not report is left out, not guessed."""
+        """Return a table with what a backend reports, and with estimates of the higher gates.
+
+        Args:
+            backend: The backend. What it does not report is left out, and not guessed.
+        """
         table = cls(backend.dt)
         for qubit in range(backend.num_qubits):
             table._add_known(qubit, reported_values(backend, qubit))
@@ -55,9 +63,14 @@ class QuditCalibrations(ParameterHistory):
 
     @classmethod
     def from_legacy(cls, path: str | PathLike[str], dt: float) -> Self:
-        """Import the JSON or CSV of ``Calibrations.save()`` in qiskit-experiments 0.8.
+        """Import what ``Calibrations.save()`` of qiskit-experiments 0.8 wrote.
 
-        A warning lists what has no counterpart here and was left out.
+        Args:
+            path: The JSON or CSV file.
+            dt: The length of a sample in seconds.
+
+        Returns:
+            The table. A warning lists what has no counterpart here and was left out.
         """
         from .legacy import read_legacy
 
@@ -145,7 +158,11 @@ class QuditCalibrations(ParameterHistory):
     ) -> None:
         """Estimate whatever has not been measured or given, from all that has.
 
-        By default this covers the levels inside the transmon's well, up to eight.
+        Args:
+            qubit: The qubit.
+            levels: How many levels; by default, those inside the transmon's well, up to eight.
+            group: The group of the table.
+            max_amplitude: Gates are made long enough to stay under this.
         """
         transmon, x01 = self.transmon(qubit, group), self.drive(qubit, "x01", group=group)
         if levels is None:
@@ -154,6 +171,8 @@ class QuditCalibrations(ParameterHistory):
             gate = gate_name(transition)
             rows = {name: self.lookup(name, qubit, gate, group) for name in (*_PULSE, "beta")}
             fixed = {name: r.value for name, r in rows.items() if r and r.source != "estimate"}
+            if len(fixed) == len(rows):
+                continue
             values = {"frequency": transmon.transition_frequency(*transition), "beta": 0.0}
             # A measured value holds for the length that it was measured with.
             if rows["duration"] and fixed:
@@ -171,7 +190,12 @@ class QuditCalibrations(ParameterHistory):
             self.update(qubit, gate, changed, group=group, source="estimate")
 
     def transmon(self, qubit: int, group: str = "default") -> Transmon:
-        """The transmon that fits the table: its measured lines, or else its anharmonicity."""
+        """Return the transmon that fits the table's measured lines, or else its anharmonicity.
+
+        Args:
+            qubit: The qubit.
+            group: The group of the table.
+        """
         frequency = self._require("frequency", qubit, "x01", group)
         for gate, photons in (("x12", 1), ("x02", 2)):
             row = self.lookup("frequency", qubit, gate, group)
@@ -194,9 +218,18 @@ class QuditCalibrations(ParameterHistory):
         group: str = "default",
         given: Mapping[str, float] | None = None,
     ) -> Drive:
-        """The pulse that plays ``gate``, or a rotation by ``angle`` between its two levels.
+        """Make the pulse that plays a gate.
 
-        A frequency or amplitude that is ``given`` takes the place of the table's.
+        Args:
+            qubit: The qubit.
+            gate: The gate, such as ``"x12"``.
+            angle: The rotation between its two levels, in radians.
+            group: The group of the table.
+            given: A ``frequency``, ``amplitude``, ``duration`` or ``sigma`` to use in place of the
+                table's.
+
+        Returns:
+            The pulse, whose attributes are the parameters of :func:`.qudit_drive`.
         """
         lower, upper = levels_of(gate)
         frequency, amplitude, duration, sigma = (
@@ -214,7 +247,12 @@ class QuditCalibrations(ParameterHistory):
         return Drive(lower, upper, frequency, amplitude, int(duration), sigma, beta, phase)
 
     def tone(self, qubit: int, *, group: str = "default") -> Tone:
-        """The readout tone."""
+        """Return the readout tone, which has a ``frequency``, an ``amplitude`` and a ``duration``.
+
+        Args:
+            qubit: The qubit.
+            group: The group of the table.
+        """
         return Tone(*(self._require(name, qubit, "measure", group) for name in _PULSE[:3]))
 
     def clouds(self, qubit: int, *, group: str = "default") -> Clouds:
@@ -242,10 +280,16 @@ class QuditCalibrations(ParameterHistory):
     def amplitude_for_angle(
         self, angle: float, qubit: int, gate: str, *, group: str = "default"
     ) -> float:
-        """The amplitude that rotates by ``angle`` (radians, not negative).
+        """Return the amplitude that rotates by an angle.
 
-        It follows the law that the Rabi experiment fitted; before that, a linear law for one
-        photon and a quadratic one for two.
+        It follows the law that the Rabi experiment fitted. Before that, the law is taken as linear
+        for one photon and quadratic for two.
+
+        Args:
+            angle: The angle in radians, which must not be negative.
+            qubit: The qubit.
+            gate: The gate, such as ``"x12"``.
+            group: The group of the table.
         """
         lower, upper = levels_of(gate)
         amplitude: float = self._require("amplitude", qubit, gate, group)
@@ -267,7 +311,15 @@ class QuditCalibrations(ParameterHistory):
     def lookup(
         self, param: str, qubit: int, schedule: str | None, group: str = "default"
     ) -> Row | None:
-        """The row that pulses are made from: that of ``group``, or else of the default group."""
+        """Return the row that pulses are made from, or ``None`` if there is none.
+
+        Args:
+            param: The parameter, such as ``"amplitude"``.
+            qubit: The qubit.
+            schedule: The gate, such as ``"x12"``; ``"measure"`` for the readout; or ``None`` for
+                the qudit itself.
+            group: The group to look in before the default one.
+        """
         rows = [
             self.find(param, qubit, schedule, group=g) for g in dict.fromkeys((group, "default"))
         ]

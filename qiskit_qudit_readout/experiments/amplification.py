@@ -43,7 +43,7 @@ class _Amplification(TransitionExperiment):
         """Two pulses in which this parameter's error adds up and the other's cancels."""
 
     def circuits(self) -> list[QuantumCircuit]:
-        """One circuit for each setting and number of pulses, and references with none and one."""
+        """Return one circuit per setting and number of pulses, and references with none and one."""
         options, pulse, name = self.experiment_options, self._pulse(), self._parameter
         if any(count < 2 or count % 2 for count in options.repetitions):
             raise QuditError(
@@ -69,9 +69,26 @@ class QuditFineAmplitude(_Amplification):
 
         q: ── prepare lower ── [ X(amplitude) ── X(amplitude) ] x n ── undo ── measure
 
-    It takes the arguments of :class:`.QuditRabi`, but for ``amplitudes``. If charge parity splits
-    the line, run :class:`.QuditRamsey` first: the best amplitude then lies a little above the one
-    that this finds, by an amount that the stored ``split`` gives.
+    If charge parity splits the line, run :class:`.QuditRamsey` first. The best amplitude then lies
+    a little above the one at which the trains return, by an amount that the stored ``split`` gives.
+
+    Args:
+        physical_qubits: The qudit, as a list of one.
+        calibrations: The table.
+        transition: The lower and the upper level, one or two apart; by default (0, 1).
+        backend: The backend.
+        auto_update: Whether a good fit is written to the table.
+        group: The group of the table to read and write.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> cals = qr.QuditCalibrations.from_backend(backend)
+        >>> data = qr.QuditFineAmplitude([0], cals, (0, 1), backend).run().block_for_results()
+        >>> cals.find("amplitude", 0, "x01").source
+        'measured'
     """
 
     _analysis_class = FineAmplitudeAnalysis
@@ -102,7 +119,23 @@ class QuditFineDetuning(_Amplification):
 
         q: ── prepare lower ── [ X(frequency) ── -X(frequency) ] x n ── undo ── measure
 
-    It takes the arguments of :class:`.QuditRabi`, but for ``amplitudes``.
+    Args:
+        physical_qubits: The qudit, as a list of one.
+        calibrations: The table.
+        transition: The lower and the upper level, one or two apart; by default (0, 1).
+        backend: The backend.
+        auto_update: Whether a good fit is written to the table.
+        group: The group of the table to read and write.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> cals = qr.QuditCalibrations.from_backend(backend)
+        >>> data = qr.QuditFineDetuning([0], cals, (0, 1), backend).run().block_for_results()
+        >>> round(cals.get_parameter_value("frequency", 0, "x01") / 1e9, 2)
+        5.0
     """
 
     _analysis_class = FineDetuningAnalysis

@@ -20,6 +20,7 @@ from qiskit_experiments.framework import (
     Options,
 )
 
+from .._docstrings import list_options
 from ..calibrations.routes import calibrated_routes, is_estimated
 from ..calibrations.table import QuditCalibrations
 from ..circuit.limits import Limits
@@ -55,7 +56,19 @@ class IQExperiment(BaseExperiment):
         backend_run: bool | None = None,
         **run_options: Any,
     ) -> ExperimentData:
-        """Run with ``backend.run`` or, if one is given, with ``sampler``."""
+        """Send the circuits as a job, and analyse what comes back.
+
+        Args:
+            backend: The backend, if not the experiment's own.
+            sampler: A sampler to use in place of ``backend.run``.
+            analysis: Another analysis to run, or ``None`` for none.
+            timeout: How many seconds to wait for the job.
+            backend_run: Whether to call ``backend.run``; by default, unless a sampler is given.
+            **run_options: Options for this run alone, such as ``shots``.
+
+        Returns:
+            The data, which is filled in on another thread. Call its ``block_for_results()``.
+        """
         if isinstance(sampler, BackendSamplerV2):
             # The framework hands a sampler only the shots, and it would return counts.
             ours = {**self.run_options, **run_options}
@@ -91,6 +104,10 @@ class QuditExperiment(IQExperiment):
         >>> [c.metadata for c in Levels([0], cals, qr.ReadoutSweepAnalysis()).circuits()]
         [{'state': 0}, {'state': 1}]
     """
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()  # type: ignore[no-untyped-call]
+        list_options(cls, "_default_experiment_options", "Experiment Options:")
 
     def __init__(
         self,
@@ -143,7 +160,11 @@ class QuditExperiment(IQExperiment):
             self.analysis.set_options(calibrations=calibrations, group=group)
 
     def prepare(self, level: int) -> list[Drive]:
-        """Return the table's pulses that take the ground state to ``level``, in order."""
+        """Return the table's pulses that take the ground state to ``level``, in order.
+
+        Args:
+            level: The level. For level 0 there are no pulses.
+        """
         return self._prepare(level, self.experiment_type)
 
     def sequence(self, pulses: Sequence[Drive | int], /, **swept: float) -> QuantumCircuit:
@@ -157,19 +178,21 @@ class QuditExperiment(IQExperiment):
         return self._sequences([(pulses, self._tone(), swept)])[0]
 
     def checked_circuits(self) -> list[QuantumCircuit]:
-        """The circuits, once it is sure that the backend can play every pulse in them."""
+        """Return the circuits, once it is sure that the backend can play every pulse in them."""
         circuits = self.circuits()
         limits = self._limits
-        seen = set()
-        for circuit in circuits:
+        seen, waits = set(), False
+        for circuit in {id(circuit): circuit for circuit in circuits}.values():
             for item in circuit.data:
-                if item.name == "delay" and self.backend is not None:
-                    require_instructions(self.backend, self.physical_qubits, ["delay"])
-                if item.name in (DRIVE, TONE) and (key := (*item.qubits, *item.params)) not in seen:
+                name = item.name
+                waits |= name == "delay"
+                if name in (DRIVE, TONE) and (key := tuple(item.params)) not in seen:
                     seen.add(key)
-                    kind = Drive if item.name == DRIVE else Tone
+                    kind = Drive if name == DRIVE else Tone
                     qubit = self.physical_qubits[circuit.find_bit(item.qubits[0]).index]
                     limits.check(kind.from_instruction(item.operation), qubit)
+        if waits and self.backend is not None:
+            require_instructions(self.backend, self.physical_qubits, ["delay"])
         return circuits
 
     @property
@@ -272,6 +295,9 @@ class QuditExperiment(IQExperiment):
             "meas_level": int(options.meas_level),
             "meas_return": MeasReturnType(options.meas_return).value,
         }
+
+
+list_options(QuditExperiment, "_default_experiment_options", "Experiment Options:")
 
 
 def require_backend(backend: Backend, qubits: Sequence[int], table: QuditCalibrations) -> None:

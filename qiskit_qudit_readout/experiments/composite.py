@@ -75,13 +75,50 @@ def _agreed_options(experiments: Sequence[BaseExperiment]) -> dict[str, Any]:
 class QuditBatch(_IQComposite, BatchExperiment):
     """A ``BatchExperiment`` whose ``run()`` needs no arguments.
 
-    The backend is by default that of its experiments. All the circuits are made before the job is
-    sent, so an experiment does not see what an earlier one in the same batch will find.
+    All the circuits are made before the job is sent, so an experiment does not see what an earlier
+    one in the same batch will find.
+
+    Args:
+        experiments: The experiments. Run options on which they agree are taken over.
+        backend: The backend; by default, that of the experiments.
+        flatten_results: Whether their results go into one table, and not into child data.
+        analysis: A ``CompositeAnalysis`` to use in place of the experiments' own analyses.
+        experiment_type: A name for the whole.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> cals = qr.QuditCalibrations.from_backend(backend)
+        >>> both = [qr.QuditSpectroscopy([0], cals), qr.TwoPhotonSpectroscopy([0], cals)]
+        >>> data = qr.QuditBatch(both, backend).run(shots=200).block_for_results()
+        >>> sorted(data.analysis_results("frequency", dataframe=True)["gate"])
+        ['x01', 'x02']
     """
 
 
 class QuditParallel(_IQComposite, ParallelExperiment):
-    """A ``ParallelExperiment`` whose ``run()`` needs no arguments, and that scales to a chip."""
+    """A ``ParallelExperiment`` whose ``run()`` needs no arguments, and that scales to a chip.
+
+    Args:
+        experiments: The experiments. Run options on which they agree are taken over.
+        backend: The backend; by default, that of the experiments.
+        flatten_results: Whether their results go into one table, and not into child data.
+        analysis: A ``CompositeAnalysis`` to use in place of the experiments' own analyses.
+        experiment_type: A name for the whole.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit, qudit], seed=1)
+        >>> cals = qr.QuditCalibrations.from_backend(backend)
+        >>> each = [qr.QuditRabi([qubit], cals) for qubit in (0, 1)]
+        >>> data = qr.QuditParallel(each, backend).run(shots=200).block_for_results()
+        >>> list(data.analysis_results("pi_amplitude", dataframe=True)["quality"])
+        ['good', 'good']
+    """
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         children = [child for child in self._experiments if isinstance(child, QuditExperiment)]
@@ -103,7 +140,7 @@ def side_by_side(
     The metadata says which part measures into which bits, as a ``ParallelExperiment``'s does.
     """
     blank = QuantumCircuit(1 + max(max(qubits) for qubits, _ in columns))
-    joined = []
+    wires, joined = list(blank.qubits), []
     for row in range(max(len(circuits) for _, circuits in columns)):
         indices = [index for index, (_, circuits) in enumerate(columns) if row < len(circuits)]
         parts = [columns[index][1][row] for index in indices]
@@ -111,9 +148,9 @@ def side_by_side(
         ends = list(accumulate(part.num_clbits for part in parts))
         clbits = [list(range(start, end)) for start, end in pairwise([0, *ends])]
         joint = blank.copy_empty_like(name=parts[0].name)
-        joint.add_register(ClassicalRegister(ends[-1], "c"))
+        joint.add_register(register := ClassicalRegister(ends[-1], "c"))
         for part, own_qubits, own_clbits in zip(parts, qubits, clbits, strict=True):
-            joint.compose(part, own_qubits, own_clbits, inplace=True, copy=False)
+            _place(part, joint, [wires[q] for q in own_qubits], [register[c] for c in own_clbits])
         joint.metadata = {
             "composite_index": indices,
             "composite_metadata": [part.metadata for part in parts],
@@ -122,3 +159,15 @@ def side_by_side(
         }
         joined.append(joint)
     return joined
+
+
+def _place(
+    part: QuantumCircuit, joint: QuantumCircuit, qubits: list[Any], clbits: list[Any]
+) -> None:
+    if len(qubits) != 1 or len(clbits) != 1:
+        joint.compose(part, qubits, clbits, inplace=True, copy=False)
+        return
+    # With nothing to map, this takes a third of the time of compose.
+    for item in part.data:
+        placed = item.replace(qubits=qubits, clbits=clbits if item.clbits else ())
+        joint._append(placed)  # type: ignore[call-overload]

@@ -31,6 +31,16 @@ class QuditDecay(LevelsExperiment):
             the backend knows or, if neither does, run from a microsecond to half a millisecond.
         auto_update: Whether a good fit is written to the table.
         group: The group of the table to read and write.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6), t1=50e-6)
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> cals = qr.QuditCalibrations.from_backend(backend)
+        >>> data = qr.QuditDecay([0], cals, 2, backend).run().block_for_results()
+        >>> round(cals.get_parameter_value("t1_1", 0), 5)
+        5e-05
     """
 
     _analysis_class = DecayAnalysis
@@ -63,7 +73,7 @@ class QuditDecay(LevelsExperiment):
         return options
 
     def circuits(self) -> list[QuantumCircuit]:
-        """One circuit for each delay and level."""
+        """Return one circuit for each delay and level."""
         dt, tone, preparations = self._calibrations.dt, self._tone(), self._preparations()
         return self._sequences(
             ([*pulses, wait], tone, {"delay": wait * dt, "state": level, "xval": wait * dt})

@@ -35,6 +35,16 @@ class QuditRabi(TransitionExperiment):
         amplitudes: The amplitudes to sweep.
         auto_update: Whether a good fit is written to the table.
         group: The group of the table to read and write.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> cals = qr.QuditCalibrations.from_backend(backend)
+        >>> data = qr.QuditRabi([0], cals, (0, 1), backend).run().block_for_results()
+        >>> data.analysis_results("pi_amplitude", dataframe=True)["quality"].item()
+        'good'
     """
 
     _photons = (1,)
@@ -72,7 +82,7 @@ class QuditRabi(TransitionExperiment):
         return options
 
     def circuits(self) -> list[QuantumCircuit]:
-        """One circuit an amplitude."""
+        """Return one circuit for each amplitude."""
         pulse = self._pulse(amplitude=0.0)
         return self._probes(
             ([replace(pulse, amplitude=a)], {"amplitude": a, "xval": a}) for a in self._amplitudes()
@@ -91,10 +101,29 @@ class QuditRabi(TransitionExperiment):
 
 
 class QuadraticRabi(QuditRabi):
-    """:class:`QuditRabi` for levels two apart, whose angle goes with the amplitude squared.
+    """Sweep the amplitude of a two-photon pulse, whose angle goes with the amplitude squared.
 
-    The default sweep stops short of a full period, since the law fails as the drive nears half the
-    anharmonicity.
+    The sequence is that of :class:`QuditRabi`. The default sweep stops short of a full period,
+    since that law fails as the drive nears half of the anharmonicity.
+
+    Args:
+        physical_qubits: The qudit, as a list of one.
+        calibrations: The table.
+        transition: The lower and the upper level, two apart; by default (0, 2).
+        backend: The backend.
+        amplitudes: The amplitudes to sweep.
+        auto_update: Whether a good fit is written to the table.
+        group: The group of the table to read and write.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> cals = qr.QuditCalibrations.from_backend(backend)
+        >>> data = qr.QuadraticRabi([0], cals, (0, 2), backend).run().block_for_results()
+        >>> cals.find("amplitude", 0, "x02").source
+        'measured'
     """
 
     _photons = (2,)

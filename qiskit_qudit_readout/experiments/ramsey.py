@@ -18,7 +18,7 @@ from ..physics.drive import stark_shift
 from .sweeps import delay_samples
 from .transition import TransitionExperiment
 
-# The detuning, in Hz a photon, that the default delays allow for beyond the charge split.
+# The detuning, in Hz per photon, that the default delays allow for beyond what is expected.
 _DETUNING = 3e6
 _DELAYS = 32
 # Three phases give both quadratures and the offset, which drifts as the levels decay.
@@ -43,6 +43,16 @@ class QuditRamsey(TransitionExperiment):
         delays: The delays in seconds, which are rounded to the backend's grid.
         auto_update: Whether a good fit is written to the table.
         group: The group of the table to read and write.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> cals = qr.QuditCalibrations.from_backend(backend)
+        >>> data = qr.QuditRamsey([0], cals, (0, 1), backend).run().block_for_results()
+        >>> round(cals.get_parameter_value("line_frequency", 0, "x01") / 1e9, 4)
+        5.0
     """
 
     _analysis_class = RamseyAnalysis
@@ -75,7 +85,7 @@ class QuditRamsey(TransitionExperiment):
         return options
 
     def circuits(self) -> list[QuantumCircuit]:
-        """One circuit for each delay and each of three phases."""
+        """Return one circuit for each delay and each of three phases."""
         table = self._calibrations
         amplitude = table.amplitude_for_angle(
             math.pi / 2, self._qubit, self.gate, group=self._group
@@ -98,16 +108,20 @@ class QuditRamsey(TransitionExperiment):
     def _delays(self) -> ArrayLike:
         if self.experiment_options.delays is not None:
             return np.asarray(self.experiment_options.delays)
-        fastest = self.photons * (self._charge_split() / 2 + _DETUNING)
+        shift = abs(self._stark_shift() or 0.0)
+        fastest = self.photons * (self._charge_split() / 2 + shift + _DETUNING)
         steps = np.arange(_DELAYS)
         return steps * (1 + steps / 8) / (3 * fastest)
 
-    def _metadata(self) -> dict[str, Any]:
-        metadata = super()._metadata()
+    def _stark_shift(self) -> float | None:
+        """How far the gate's own pulse moves the line, if the table describes a transmon."""
         try:
             transmon = self._calibrations.transmon(self._qubit, self._group)
         except QuditError:
-            return metadata
+            return None
         shape = replace(self._pulse(), amplitude=1.0, phase=0.0).samples()
-        shift = stark_shift(transmon, self._transition, shape, self._calibrations.dt)
-        return metadata | {"stark_shift": shift}
+        return stark_shift(transmon, self._transition, shape, self._calibrations.dt)
+
+    def _metadata(self) -> dict[str, Any]:
+        shift = self._stark_shift()
+        return super()._metadata() | ({} if shift is None else {"stark_shift": shift})

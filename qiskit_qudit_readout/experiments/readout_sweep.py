@@ -28,7 +28,7 @@ class _ReadoutSweep(LevelsExperiment):
         """Each swept value with its tone."""
 
     def circuits(self) -> list[QuantumCircuit]:
-        """One circuit for each tone and level."""
+        """Return one circuit for each tone and level."""
         preparations = self._preparations()
         return self._sequences(
             (pulses, tone, {**vars(tone), "state": level, "xval": value})
@@ -59,6 +59,18 @@ class ReadoutFrequencySweep(_ReadoutSweep):
         frequencies: The frequencies to sweep, in Hz; by default, ``span`` around the table's.
         auto_update: Whether a good fit is written to the table.
         group: The group of the table to read and write.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> cals = qr.QuditCalibrations.from_backend(backend)
+        >>> sweep = qr.ReadoutFrequencySweep([0], cals, 2, backend)
+        >>> sweep.set_experiment_options(span=6e6, points=21)
+        >>> data = sweep.run(shots=500).block_for_results()
+        >>> cals.clouds(0).centers.shape
+        (2,)
     """
 
     def __init__(
@@ -99,9 +111,27 @@ class ReadoutFrequencySweep(_ReadoutSweep):
 
 
 class ReadoutAmplitudeSweep(_ReadoutSweep):
-    """:class:`ReadoutFrequencySweep` for the tone's amplitude.
+    """Measure every level's IQ cloud against the amplitude of the readout tone.
 
-    Without ``amplitudes``, it runs from a quarter of the table's amplitude to twice it.
+    Args:
+        physical_qubits: The qudit, as a list of one.
+        calibrations: The table.
+        levels: How many levels, from the ground state up.
+        backend: The backend.
+        amplitudes: The amplitudes to sweep; by default, from a quarter of the table's to twice it.
+        auto_update: Whether a good fit is written to the table.
+        group: The group of the table to read and write.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> cals = qr.QuditCalibrations.from_backend(backend)
+        >>> sweep = qr.ReadoutAmplitudeSweep([0], cals, 2, backend, amplitudes=[0.1, 0.2, 0.4])
+        >>> data = sweep.run().block_for_results()
+        >>> cals.tone(0).amplitude
+        0.4
     """
 
     def __init__(
@@ -140,9 +170,28 @@ class ReadoutAmplitudeSweep(_ReadoutSweep):
 
 
 class ReadoutDurationSweep(_ReadoutSweep):
-    """:class:`ReadoutFrequencySweep` for the tone's length, which trades overlap against decay.
+    """Measure every level's IQ cloud against the tone's length, which trades overlap for decay.
 
-    Without ``durations`` (in samples), it runs from a quarter of the table's to four times it.
+    Args:
+        physical_qubits: The qudit, as a list of one.
+        calibrations: The table.
+        levels: How many levels, from the ground state up.
+        backend: The backend.
+        durations: The lengths to sweep, in samples; by default, from a quarter of the table's to
+            four times it.
+        auto_update: Whether a good fit is written to the table.
+        group: The group of the table to read and write.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> cals = qr.QuditCalibrations.from_backend(backend)
+        >>> sweep = qr.ReadoutDurationSweep([0], cals, 2, backend, durations=[400, 800, 3200])
+        >>> data = sweep.run().block_for_results()
+        >>> cals.tone(0).duration
+        3200
     """
 
     def __init__(
@@ -176,6 +225,7 @@ class ReadoutDurationSweep(_ReadoutSweep):
         values = self.experiment_options.durations
         if values is None:
             wanted = current.duration * np.geomspace(0.25, 4, 13)
+            wanted = wanted[wanted <= self._limits.max_tone_length]
             values = sorted({self._limits.round(samples) for samples in wanted})
         # A fraction of a sample is kept, for the check on the circuits to refuse.
         lengths: list[Any] = [t if t % 1 else int(t) for t in swept("durations", values, above=0)]

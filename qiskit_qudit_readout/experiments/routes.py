@@ -18,8 +18,26 @@ class PreparationRoutes(LevelsExperiment):
         q: ── x01 ── x12 ── measure          q: ── x02 ── measure
 
     Later experiments take the recorded route. The same shots show whether shelving level 1 on a
-    higher one lowers the error of reading the qudit as a qubit. It takes the arguments of
-    :class:`.QuditDecay`, but for ``delays``.
+    higher one lowers the error of reading the qudit as a qubit.
+
+    Args:
+        physical_qubits: The qudit, as a list of one.
+        calibrations: The table.
+        levels: How many levels, from the ground state up.
+        backend: The backend.
+        auto_update: Whether a good fit is written to the table.
+        group: The group of the table to read and write.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> cals = qr.calibrate(backend, [0], levels=3).calibrations
+        >>> cals.add_parameter_value(0.8 * cals.drive(0, "x02").amplitude, "amplitude", 0, "x02")
+        >>> data = qr.PreparationRoutes([0], cals, 3, backend).run().block_for_results()
+        >>> cals.get_parameter_value("route_2", 0)
+        'x01 x12'
     """
 
     _analysis_class = RoutesAnalysis
@@ -36,7 +54,7 @@ class PreparationRoutes(LevelsExperiment):
         return options
 
     def circuits(self) -> list[QuantumCircuit]:
-        """One circuit for each route and repeat."""
+        """Return one circuit for each route and repeat."""
         table, tone = self._calibrations, self._tone()
         points = [
             (

@@ -40,6 +40,16 @@ class QuditSpectroscopy(TransitionExperiment):
         frequencies: The frequencies to sweep, in Hz.
         auto_update: Whether a good fit is written to the table.
         group: The group of the table to read and write.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> cals = qr.QuditCalibrations.from_backend(backend)
+        >>> data = qr.QuditSpectroscopy([0], cals, (1, 2), backend).run().block_for_results()
+        >>> round(cals.get_parameter_value("frequency", 0, "x12") / 1e9, 2)
+        4.7
     """
 
     _analysis_class = SpectroscopyAnalysis
@@ -75,7 +85,7 @@ class QuditSpectroscopy(TransitionExperiment):
         return options
 
     def circuits(self) -> list[QuantumCircuit]:
-        """One circuit a frequency."""
+        """Return one circuit for each frequency."""
         frequencies = self._frequencies()
         pulse = self._pulse(frequency=frequencies[0])
         return self._probes(
@@ -102,7 +112,29 @@ class QuditSpectroscopy(TransitionExperiment):
 
 
 class TwoPhotonSpectroscopy(QuditSpectroscopy):
-    """:class:`QuditSpectroscopy` for levels two apart. Frequencies are those of one photon."""
+    """Sweep the frequency of a two-photon pi pulse, between levels that are two apart.
+
+    The sequence and the default sweep are those of :class:`QuditSpectroscopy`.
+
+    Args:
+        physical_qubits: The qudit, as a list of one.
+        calibrations: The table.
+        transition: The lower and the upper level, two apart; by default (0, 2).
+        backend: The backend.
+        frequencies: The drive frequencies to sweep, in Hz per photon.
+        auto_update: Whether a good fit is written to the table.
+        group: The group of the table to read and write.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> cals = qr.QuditCalibrations.from_backend(backend)
+        >>> data = qr.TwoPhotonSpectroscopy([0], cals, (0, 2), backend).run().block_for_results()
+        >>> round(cals.get_parameter_value("frequency", 0, "x02") / 1e9, 2)
+        4.85
+    """
 
     _photons = (2,)
     _counterpart = "QuditSpectroscopy"

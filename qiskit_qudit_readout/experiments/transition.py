@@ -90,7 +90,7 @@ class TransitionExperiment(QuditExperiment):
         return self._limits.max_amplitude / self._pulse(frequency=1.0, amplitude=1.0).peak
 
     def _linewidth(self) -> float:
-        """The standard deviation of the line that the gate's pulse sees, in Hz a photon."""
+        """The standard deviation of the line that the gate's pulse sees, in Hz per photon."""
         pulse = self._pulse(frequency=1.0, amplitude=0.0)
         envelope, _ = gaussian(pulse.duration, pulse.sigma)
         return linewidth(envelope, self.photons, self._calibrations.dt)

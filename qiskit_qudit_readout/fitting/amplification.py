@@ -6,11 +6,14 @@ import numpy as np
 
 from .._arrays import FloatArray
 from .least_squares import CurveFit, Values, fit_curve
+from .parameters import Constraints, Parameter
 from .projection import Signal
 
 # Further out than this share of the sweep, the fringes on the far side are too few to trust.
 _REACH = 0.7
-_MOST_MISFIT = 0.15
+# As shares of a full transfer: the noise that hides the fringes, and what two levels may miss.
+_MOST_SCATTER, _MOST_MISFIT = 0.25, 0.15
+# The angle departs from a straight line by at most this share at the ends of the sweep.
 _MOST_CURVATURE = 0.25
 
 
@@ -20,9 +23,8 @@ class Null:
 
     Attributes:
         signal: The share that left the starting level; its series is the number of repetitions.
-        fit: The fit, against ``(x - centre) / reach``.
+        fit: The fit.
         centre: The middle of the sweep.
-        reach: Half its width.
         value: The setting with no error.
         error: Its standard error.
         slope: The error of one pulse, in radians, for a unit step of the setting.
@@ -32,7 +34,6 @@ class Null:
     signal: Signal
     fit: CurveFit | None = None
     centre: float = np.nan
-    reach: float = np.nan
     value: float = np.nan
     error: float = np.nan
     slope: float = np.nan
@@ -41,10 +42,10 @@ class Null:
     def curve(self, x: FloatArray, repetitions: float) -> FloatArray:
         """The fitted curve of one series."""
         assert self.fit is not None
-        return _loss((x - self.centre) / self.reach, repetitions, self.fit.values)
+        return _loss(x, repetitions, self.fit.values)
 
 
-def find_null(signal: Signal) -> Null:
+def find_null(signal: Signal, constraints: Constraints) -> Null:
     """Fit ``floor_N + height_N sin^2(N angle(x) / 2)`` to all the series ``N`` at once.
 
     Series 0 and 1 of ``signal`` are the references: no pulse, and one. The slope of ``angle(x)``
@@ -65,30 +66,32 @@ def find_null(signal: Signal) -> Null:
         suspect=np.zeros_like(swept.suspect),
     )
     centre, reach = float(swept.x.min() + swept.x.max()) / 2, float(np.ptp(swept.x)) / 2
-    scaled = swept.rescaled(reach, centre)
+    guess = _start(swept.rescaled(reach, centre), counts)
+    curved = _MOST_CURVATURE / reach
+    parameters = {name: Parameter(value, 1.0) for name, value in guess.items()} | {
+        "null": Parameter(centre + reach * guess["null"], reach),
+        "slope": Parameter(guess["slope"] / reach, 1 / reach),
+        "curvature": Parameter(0.0, 1 / reach, -curved, curved),
+    }
 
     def model(x: FloatArray, values: Values) -> FloatArray:
         y = np.empty(len(x))
         for count in counts:
-            y[scaled.series == count] = _loss(x[scaled.series == count], count, values)
+            y[swept.series == count] = _loss(x[swept.series == count], count, values)
         return y
 
-    bounds = {"curvature": (-_MOST_CURVATURE, _MOST_CURVATURE)}
-    fit = fit_curve(model, scaled, _start(scaled, counts), bounds=bounds)
-    null, slope = fit.values["null"], abs(fit.values["slope"])
-    error = fit.error(lambda values: values["null"])
+    fit = fit_curve(model, swept, constraints.apply(parameters))
+    null, error = fit.values["null"], fit.error(lambda values: values["null"])
     problem = None
-    if not fit.beats_flat() or fit.scatter > 0.25:
+    if not fit.beats_flat() or fit.scatter > _MOST_SCATTER:
         problem = "There are no fringes above the noise. Check the gate, or take more shots."
-    elif abs(null) + 2 * error > _REACH:
+    elif abs(null - centre) + 2 * error > _REACH * reach:
         problem = "The error vanishes near the sweep's end or beyond. Run the rough steps first."
     elif fit.misfit > _MOST_MISFIT:
         problem = "The fringes are not those of two levels. Leakage or charge noise may be at work."
     elif fit.values[f"height{counts[0]:.0f}"] <= 0 or fit.values[f"floor{counts[0]:.0f}"] > 0.5:
         problem = "The centre of the fringes is no minimum of the error, so a step could do harm."
-    return Null(
-        swept, fit, centre, reach, centre + reach * null, reach * error, slope / reach, problem
-    )
+    return Null(swept, fit, centre, null, error, abs(fit.values["slope"]), problem)
 
 
 def _loss(x: FloatArray, count: float, values: Values) -> FloatArray:
@@ -118,4 +121,4 @@ def _start(signal: Signal, counts: FloatArray) -> dict[str, float]:
         linear[f"floor{count:.0f}"] = own.y.mean() - heights * shapes.mean(axis=1)
     best = explained.argmax()
     columns = {"null": nulls, "slope": slopes, **linear}
-    return {"curvature": 0.0} | {name: float(column[best]) for name, column in columns.items()}
+    return {name: float(column[best]) for name, column in columns.items()}

@@ -25,6 +25,11 @@ class Sweep:
             ``amplitude``, ``duration`` (samples), ``delay`` (seconds), ``artificial_detuning``
             (Hz), ``state`` (the prepared level) and so on.
         metadata: What the experiment says of itself, such as its ``transition``.
+
+    Examples:
+        >>> sweep = Sweep((np.array([1j, 3j]), np.array([2 + 0j, 4])), {"state": np.arange(2.0)})
+        >>> sweep.where(sweep.values("state") == 1).means()
+        array([3.+0.j])
     """
 
     iq: tuple[ComplexArray, ...]
@@ -33,12 +38,27 @@ class Sweep:
 
     @classmethod
     def from_experiment_data(cls, data: ExperimentData) -> Self:
-        """Gather the memory, and every number that all the circuits have in their metadata."""
+        """Gather the memory, and every number that all the circuits have in their metadata.
+
+        Args:
+            data: The IQ data of one qudit.
+
+        Returns:
+            One point per circuit.
+        """
         return cls.from_points(list(data.data()), data.metadata)
 
     @classmethod
     def from_points(cls, points: Sequence[Mapping[str, Any]], metadata: Mapping[str, Any]) -> Self:
-        """The same, from each circuit's ``memory`` and ``metadata``."""
+        """Gather circuits' results that are not in an ``ExperimentData``.
+
+        Args:
+            points: Each circuit's ``memory`` and ``metadata``.
+            metadata: The experiment's metadata.
+
+        Returns:
+            One point per circuit.
+        """
         if not points:
             raise QuditError("There is no data to analyse. See whether the job failed.")
         labels = [point.get("metadata") or {} for point in points]
@@ -52,7 +72,7 @@ class Sweep:
         return cls(tuple(map(_shots, points)), coordinates, dict(metadata))
 
     def to_experiment_data(self) -> ExperimentData:
-        """The same data as Qiskit Experiments holds it, sharing the memory."""
+        """Return the same data as Qiskit Experiments holds it, sharing the memory."""
         data = ExperimentData()
         data.metadata.update(self.metadata)
         data.experiment_type = str(self.metadata.get("experiment_type", "LoadedData"))
@@ -96,13 +116,21 @@ class Sweep:
         return kind
 
     def holding(self, kind: SignalKind) -> Self:
-        """The same points, marked as this :attr:`signal_kind`."""
+        """Return the same points, marked as another kind of signal.
+
+        Args:
+            kind: The :attr:`signal_kind`.
+        """
         if kind == self.signal_kind:
             return self
         return replace(self, metadata={**self.metadata, "signal_kind": kind})
 
     def values(self, name: str) -> FloatArray:
-        """The coordinate ``name`` or, for data from elsewhere in Qiskit, its ``xval``."""
+        """Return a coordinate at every point, with the shape ``(points,)``.
+
+        Args:
+            name: The coordinate. For data from elsewhere in Qiskit, its ``xval`` is taken.
+        """
         if name in self.coordinates:
             return self.coordinates[name]
         if name != "state" and set(self.coordinates) == {"xval"}:
@@ -114,7 +142,11 @@ class Sweep:
         )
 
     def where(self, keep: BoolArray) -> Self:
-        """The points for which ``keep`` is true."""
+        """Return some of the points.
+
+        Args:
+            keep: Whether to keep each point, with the shape ``(points,)``.
+        """
         return type(self)(
             tuple(shots for shots, kept in zip(self.iq, keep, strict=True) if kept),
             {name: values[keep] for name, values in self.coordinates.items()},
@@ -122,7 +154,11 @@ class Sweep:
         )
 
     def join(self, other: Self) -> Self:
-        """These points and then those of ``other``, which sweeps the same quantities."""
+        """Return these points, followed by those of another sweep.
+
+        Args:
+            other: A sweep of the same quantities.
+        """
         coordinates = {
             name: np.concatenate([values, other.values(name)])
             for name, values in self.coordinates.items()
@@ -130,7 +166,7 @@ class Sweep:
         return type(self)(self.iq + other.iq, coordinates, self.metadata)
 
     def means(self) -> ComplexArray:
-        """The mean IQ value of each point."""
+        """Return the mean IQ value of each point, with the shape ``(points,)``."""
         return np.array([shots.mean() for shots in self.iq], dtype=complex)
 
 
@@ -146,6 +182,6 @@ def _shots(point: Mapping[str, Any]) -> ComplexArray:
     if memory.shape[-1] != 1:
         raise QuditError(
             f"Each circuit measured {memory.shape[-1]} qubits, but this analysis takes one. "
-            "Run one experiment a qubit, inside a QuditParallel."
+            "Run one experiment per qubit, inside a QuditParallel."
         )
     return memory.reshape(-1)

@@ -50,6 +50,18 @@ def reanalyze(
 
     Returns:
         The run, with the new table and results.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     run = qr.calibrate(backend, [0], levels=2, out=folder)
+        ...     again = qr.reanalyze(folder, {"rabi": qr.RabiAnalysis()})
+        >>> again.outcome(0, "rabi", "x01").good
+        True
     """
     source, target = RunFolder(folder), None if out is None else RunFolder(out)
     record, analyses = source.read(), analyses or {}

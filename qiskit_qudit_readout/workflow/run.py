@@ -24,6 +24,15 @@ class CalibrationRun:
         before: A copy of the table as it was at the start.
         record: What was asked, and what became of each step.
         folder: The run folder, if there is one.
+
+    Examples:
+        >>> import qiskit_qudit_readout as qr
+        >>> transmon = qr.Transmon.from_spectrum(5e9, -300e6)
+        >>> qudit = qr.SimulatedQudit(transmon, qr.Resonator(7e9, 5e6, 100e6))
+        >>> backend = qr.TransmonSimulator([qudit], seed=1)
+        >>> run = qr.calibrate(backend, [0], levels=2)
+        >>> run.finished, run.flagged, run.outcome(0, "rabi", "x01").status
+        (True, {}, 'good')
     """
 
     calibrations: QuditCalibrations
@@ -33,7 +42,11 @@ class CalibrationRun:
 
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> Self:
-        """Open a run folder, finished or not."""
+        """Return the run in a folder, finished or not.
+
+        Args:
+            folder: The folder that was given as ``out``.
+        """
         files = RunFolder(folder)
         record = files.read()
         before, now = files.tables()
@@ -77,7 +90,13 @@ class CalibrationRun:
         return [change for change in found if change.new and change.new.source != "estimate"]
 
     def outcome(self, qubit: int, kind: str, gate: str = "measure") -> Outcome:
-        """The last outcome of a step, as in ``run.outcome(0, "rabi", "x12")``."""
+        """Return the last outcome of a step.
+
+        Args:
+            qubit: The qubit.
+            kind: The kind of step, such as ``"rabi"`` or ``"readout"``.
+            gate: Its gate, such as ``"x12"``, if it is about one.
+        """
         for outcome in reversed(self.outcomes):
             if (outcome.qubit, outcome.kind, outcome.gate) == (qubit, kind, gate):
                 return outcome
@@ -85,7 +104,11 @@ class CalibrationRun:
         raise QuditError(f"The run has no {kind} of {gate} on qubit {qubit}. Its kinds: {kinds}.")
 
     def data(self, outcome: Outcome) -> ExperimentData:
-        """The raw IQ data of a step, for any analysis to run on."""
+        """Return the raw IQ data of a step, for any analysis to run on.
+
+        Args:
+            outcome: One of :attr:`outcomes`. The run must have a folder.
+        """
         if self.folder is None or not outcome.raw:
             raise QuditError("Raw IQ is kept for the steps that ran, if calibrate is given out=.")
         return RunFolder(self.folder).load_raw(outcome.raw).to_experiment_data()

@@ -63,14 +63,25 @@ def test_amplification_removes_an_amplitude_and_a_frequency_error(transition, ga
     assert transfer_error([device], table.drive(0, gate)) < 3e-5
 
 
-@pytest.mark.parametrize("factor", [0.5, 0.7, 0.85, 1.15, 1.3, 1.5, 2.0])
-def test_amplification_far_from_the_gate_is_right_or_says_so(factor):
+def amplified(factor):
+    """The findings from an amplitude that is ``factor`` times the right one, and the right one."""
     device = lab_device()
     table = lab_table([device], off=0)
     right = table.drive(0, "x01").amplitude
     table.add_parameter_value(right * factor, "amplitude", 0, "x01")
-    found = findings(qr.QuditFineAmplitude([0], table, backend=LabBackend([device])))
-    assert found.problem or found.results["pi_amplitude"].n == pytest.approx(right, rel=0.005)
+    return findings(qr.QuditFineAmplitude([0], table, backend=LabBackend([device]))), right
+
+
+@pytest.mark.parametrize("factor", [0.95, 0.98, 1.02, 1.05])
+def test_amplification_near_the_gate_is_right(factor):
+    found, right = amplified(factor)
+    assert found.problem is None
+    assert found.results["pi_amplitude"].n == pytest.approx(right, rel=0.005)
+
+
+@pytest.mark.parametrize("factor", [0.5, 0.7, 0.85, 1.15, 1.3, 1.5, 2.0])
+def test_amplification_far_from_the_gate_says_so(factor):
+    assert amplified(factor)[0].problem
 
 
 def lifetime_pulls(seeds):

@@ -73,24 +73,44 @@ class Step(ABC):
     #:
     #: :meta private:
     added_to: ClassVar[bool] = False
+    #: Whether a circuit that is played several times gives as many points, or one.
+    #:
+    #: :meta private:
+    keeps_repeats: ClassVar[bool] = False
 
     @abstractmethod
     def experiment(self, qudit: "Qudit") -> QuditExperiment:
         """Return the experiment. The run gives it the backend and the table's group.
 
         If this raises :class:`.QuditError`, the step is skipped with that reason.
+
+        Args:
+            qudit: What is known of the qudit.
         """
 
     def needs(self, qudit: "Qudit") -> Iterable[int]:
-        """Return the levels that calibrated gates must be able to prepare; by default, all."""
+        """Return the levels that calibrated gates must be able to prepare; by default, all.
+
+        Args:
+            qudit: What is known of the qudit.
+        """
         return range(qudit.levels)
 
     def shots(self, qudit: "Qudit") -> int:
-        """Return the shots per circuit, unless the user has fixed them; more for a weak signal."""
+        """Return the shots per circuit, unless the user has fixed them; more for a weak signal.
+
+        Args:
+            qudit: What is known of the qudit.
+        """
         return qudit.shots(1000)
 
     def then(self, qudit: "Qudit", outcome: Outcome) -> Iterable["Step"]:
-        """Return the steps to take next, given this one's ``outcome``; by default, none."""
+        """Return the steps to take next; by default, none.
+
+        Args:
+            qudit: What is known of the qudit.
+            outcome: What became of this step, with its ``good``, ``reason`` and ``results``.
+        """
         return ()
 
     @property
