@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 from qiskit_experiments.framework import ExperimentData
 
+from .._arrays import IntArray
 from ..exceptions import QuditError
 from ..inference.clouds import fit_clouds
 from ..inference.clouds.densities import heat_of
@@ -12,6 +14,9 @@ from ..inference.clouds.fit import Covariance
 from ..inference.planning import ReadoutPlan, Strategy, plan_readout
 from ..io.sweep import Sweep
 from .readout.data import ReadoutData
+
+# A calibration looks at its best frequencies again, with at least this many times the shots.
+_CLOSER = 2
 
 
 def plan_from_sweep(
@@ -36,7 +41,6 @@ def plan_from_sweep(
         the sweep.
 
     Examples:
-        >>> import numpy as np
         >>> noise = np.random.default_rng(0).normal(size=(4, 500, 2)) @ [1, 1j]
         >>> points = {"frequency": np.repeat([7.0e9, 7.1e9], 2), "state": np.tile([0.0, 1.0], 2)}
         >>> plan_from_sweep(Sweep(tuple(noise + [[0], [2], [0], [5]]), points), 1000).shots
@@ -54,15 +58,28 @@ def plan_from_sweep(
             "Run ReadoutFrequencySweep."
         )
     clouds = fit_clouds(gathered.iq, covariance=covariance)
-    plan = plan_readout(
-        clouds.centers,
-        clouds.sigma,
-        shots,
-        strategy,
-        populations=populations,
-        frequencies=gathered.frequencies,
-        weights=clouds.weights,
-        calibration_shots=clouds.shots,
-        covariance=clouds.covariance,
-    )
-    return replace(plan, heat=heat_of(clouds, gathered.shots, sweep.metadata.get("preparations")))
+    heat = heat_of(clouds, gathered.shots, sweep.metadata.get("preparations"))
+
+    def among(indices: IntArray) -> ReadoutPlan:
+        own = clouds.at(indices)
+        plan = plan_readout(
+            own.centers,
+            own.sigma,
+            shots,
+            strategy,
+            populations=populations,
+            frequencies=gathered.frequencies[indices],
+            weights=own.weights,
+            calibration_shots=gathered.shots[indices],
+            covariance=own.covariance,
+        )
+        return replace(plan, heat=heat)
+
+    fewest = gathered.shots.min(axis=1)
+    plan, closer = among(np.arange(len(fewest))), np.flatnonzero(fewest >= _CLOSER * fewest.min())
+    if strategy != "optimal" or not len(closer):
+        return plan
+    # A frequency that was measured with more shots can win by its better known clouds.
+    rival, spread = among(closer), np.zeros_like(plan.shots)
+    spread[closer] = rival.shots
+    return replace(plan, shots=spread) if rival.std.mean() < plan.std.mean() else plan

@@ -10,6 +10,7 @@ import pytest
 from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis
 
 import qiskit_qudit_readout as qr
+from qiskit_qudit_readout.workflow import evaluate
 from qiskit_qudit_readout.workflow.folder import RunFolder
 from test.devices import lab_device, lab_table
 from test.judge import GATES
@@ -31,6 +32,12 @@ class Failing(LabBackend):
 
 def start(backend, out, **options):
     return qr.calibrate(backend, [0], lab_table([DEVICE]), 4, out=out, **options)
+
+
+@pytest.fixture(autouse=True)
+def _undrawn(monkeypatch):
+    """Figures take most of a run's time, so only the run of ``finished`` has any."""
+    monkeypatch.setattr(evaluate, "MOST_QUDITS_DRAWN", 0)
 
 
 def assert_complete(folder):
@@ -63,6 +70,14 @@ def test_the_folder_holds_the_table_the_raw_iq_and_a_self_contained_report(finis
         >= 14
     )
     assert "href=" not in page
+
+
+def test_a_plan_from_the_run_counts_the_shots_of_each_frequency(finished):
+    plan = qr.plan_from_sweep(finished.data(finished.outcome(0, "readout")), shots=2000)
+    assert set(plan.calibration_shots.ravel()) >= {150, 400}
+    assert plan.least_std < 0.01
+    iq = [np.repeat(centers[0], 5) for centers in plan.centers]
+    assert plan.clouds.populations(iq, check=False, correct_decay=False).mode[0] > 0.99
 
 
 def test_a_run_or_other_files_are_never_overwritten(finished, tmp_path):
@@ -133,6 +148,7 @@ def test_a_rough_run_goes_on_to_the_fine_steps_and_a_finished_one_repeats_nothin
 
 
 def run_until_killed(folder, started):
+    evaluate.MOST_QUDITS_DRAWN = 0
     started.set()
     start(LabBackend([DEVICE]), folder)
 

@@ -30,7 +30,7 @@ class Clouds:
         weights: ``weights[i, j]`` is the share of prepared state ``j`` that lies in cloud ``i``.
             It holds heat, poor preparation and decay, but not the overlap of the clouds.
         shots: The calibration shots of each state at one frequency (the fewest, if they differ),
-            or ``None`` for a model.
+            or ``None`` for a model. A plan's clouds may have them by ``(frequency, level)``.
         covariance: The covariance of I and Q in each cloud, of shape ``(*centers.shape, 2, 2)``,
             or ``None`` if ``sigma`` says it all.
         detail: For shots that one Gaussian per level describes badly, such as curved clouds,
@@ -90,7 +90,7 @@ class Clouds:
             self.centers[index],
             sigma if sigma.ndim else float(sigma),
             self.weights[index] if np.ndim(self.weights) == 3 else self.weights,
-            self.shots,
+            self.shots[index] if self.shots is not None and self.shots.ndim == 2 else self.shots,
             None if self.covariance is None else self.covariances()[index],
         )
 
@@ -258,7 +258,7 @@ class Clouds:
             The clouds.
         """
         points, widths, shares, noise = checked_parts(centers, sigma, weights, covariance)
-        counts = None if shots is None else np.full(points.shape[-1], shots, dtype=np.int64)
+        counts = None if shots is None else np.full(points.shape[-1], 1) * np.asarray(shots, int)
         return cls(points, widths if widths.ndim else float(widths), shares, counts, noise)
 
     @classmethod

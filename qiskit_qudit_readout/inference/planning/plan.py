@@ -36,7 +36,8 @@ class ReadoutPlan:
         centers: The clouds' centres, by ``(frequency, level)``.
         sigma: Their widths, in the same shape.
         weights: The share of each level in each cloud, by ``(frequency, cloud, level)``.
-        calibration_shots: The shots of each level behind the clouds, if they were measured.
+        calibration_shots: The shots of each level behind the clouds, if they were measured; by
+            level, or by ``(frequency, level)``.
         covariance: The covariance of each cloud, by ``(frequency, level, 2, 2)``, unless they are
             round.
         heat: The part of measured weights that is heat.
@@ -144,7 +145,8 @@ class ReadoutPlan:
             replace(part, counts=part.counts * count)
             for part, count in zip(self._expected_evidence, shots[self.used], strict=True)
         ]
-        return infer(parts, calibration_shots=self.calibration_shots, seed=0, heat=self.heat).std
+        known = self.clouds.at(self.used).shots
+        return infer(parts, calibration_shots=known, seed=0, heat=self.heat).std
 
     @cached_property
     def _expected_evidence(self) -> Sequence[Evidence]:
@@ -205,8 +207,8 @@ def plan_readout(
         populations: The expected state; by default an even one.
         frequencies: The frequencies in Hz, which an experiment needs to run the plan.
         weights: The share of each prepared level in each cloud, as ``Clouds.weights``.
-        calibration_shots: The shots of each level behind measured clouds. Their uncertainty is
-            then part of ``plan.std``.
+        calibration_shots: The shots of each level behind measured clouds, which may also be by
+            ``(frequency, level)``. Their uncertainty is then part of ``plan.std``.
         covariance: The covariance of I and Q, which replaces ``sigma``: one 2 x 2 matrix, one per
             frequency, or one per centre.
 
@@ -239,9 +241,15 @@ def plan_readout(
         clouds.centers,
         np.asarray(clouds.sigma),
         clouds.weights,
-        None if calibration_shots is None else checked_shots(calibration_shots, levels).copy(),
+        None if calibration_shots is None else _checked_shots(calibration_shots, count, levels),
         clouds.covariance,
     )
+
+
+def _checked_shots(shots: ArrayLike, count: int, levels: int) -> FloatArray:
+    if np.shape(shots) == (count, levels):
+        return np.array([checked_shots(row, levels) for row in np.asarray(shots)])
+    return checked_shots(shots, levels).copy()
 
 
 def modelled_matrices(clouds: Clouds) -> FloatArray:
