@@ -1,16 +1,19 @@
-"""Calibrate a simulated 127-qudit chip, and compare its cost with that of 12 of its qudits.
+"""Calibrate 127 simulated qudits, beside the first release: ``python -m benchmarks.chip``.
 
-Run ``python -m benchmarks.chip``. It takes several minutes and about 3 GB of memory.
+Each takes a process of its own, and the first release is read from this repository's history.
+It takes about six minutes and 3 GB of memory.
 """
 
+import argparse
+import json
+import os
 import resource
+import subprocess
 import sys
 import tempfile
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from multiprocessing import get_context
 from pathlib import Path
 
 from qiskit import QuantumCircuit
@@ -19,35 +22,30 @@ from qiskit_ibm_runtime.fake_provider import FakeSherbrooke
 from qiskit_qudit_readout import TransmonSimulator, calibrate
 from qiskit_qudit_readout.circuit.gates import gate_name, transitions
 
+ROOT = Path(__file__).resolve().parents[1]
+FIRST_RELEASE = "9fcdc72"
 LEVELS = 4
-# A gate is wrong if it misses by more than this, once the qudit's decay is taken away.
-MOST_ERROR = 0.002
 
 
-def measure(count: int) -> dict[str, object]:
-    """Calibrate the first ``count`` qudits, with a run folder, and check them against the truth."""
-    backend = TransmonSimulator.from_backend(FakeSherbrooke(), seed=1)
+def measure(count: int, folder: bool) -> dict[str, object]:
+    """Calibrate the first ``count`` qudits, and check them against the truth."""
+    chip = TransmonSimulator.from_backend(FakeSherbrooke())
+    backend = TransmonSimulator(chip.qudits[:count], chip.dt, seed=1)
     with tempfile.TemporaryDirectory() as out, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Charge dispersion")
         start = time.process_time()
-        run = calibrate(backend, range(count), out=out, progress=lambda *_: None)
+        run = calibrate(backend, range(count), out=out if folder else None)
         seconds = time.process_time() - start
-        jobs = [sum(f.stat().st_size for f in job.iterdir()) for job in Path(out, "raw").iterdir()]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    errors = {
-        qubit: worst_gate(backend, run.calibrations, qubit)
-        for qubit in range(count)
-        if qubit not in run.flagged
-    }
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    errors = [
+        worst_gate(backend, run.calibrations, q) for q in range(count) if q not in run.flagged
+    ]
     return {
-        "jobs": len(jobs),
-        "seconds a qudit": round(seconds / count, 3),
-        "peak memory over the largest job's raw IQ": round(peak / max(jobs), 2),
+        "CPU seconds per qudit": round(seconds / count, 3),
+        "jobs": len({outcome.job for outcome in run.outcomes}),
+        "peak memory in GB": round(peak / (1e9 if sys.platform == "darwin" else 1e6), 2),
         "flagged": run.flagged,
-        "worst unflagged gate error": max(errors.values()),
-        "wrong and unflagged": {q: error for q, error in errors.items() if error > MOST_ERROR},
+        "worst unflagged gate error": max(errors),
     }
 
 
@@ -65,16 +63,33 @@ def worst_gate(backend, table, qubit: int) -> float:
     return float(max(errors))
 
 
-def main() -> None:
-    """Print both runs' figures, each from a process of its own, and their ratio."""
-    results = {}
-    for count in (12, 127):
-        with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-            results[count] = pool.submit(measure, count).result()
-        print(f"{count} qudits", *(f"  {k}: {v}" for k, v in results[count].items()), sep="\n")
-    ratio = results[127]["seconds a qudit"] / results[12]["seconds a qudit"]
-    print(f"Time a qudit, 127 over 12: {ratio:.2f}")
+def side_by_side(arguments: list[str]) -> None:
+    """Run this file with both versions of the package at once, and print the ratio."""
+    with tempfile.TemporaryDirectory() as old:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+        processes = {
+            name: subprocess.Popen(
+                [sys.executable, __file__, "--alone", *arguments],
+                env=os.environ | {"PYTHONPATH": str(path), "OPENBLAS_NUM_THREADS": "1"},
+                stdout=subprocess.PIPE,
+            )
+            for name, path in (("now", ROOT), (FIRST_RELEASE, old))
+        }
+        results = {name: json.loads(own.communicate()[0]) for name, own in processes.items()}
+    for name, figures in results.items():
+        print(name, *(f"  {key}: {value}" for key, value in figures.items()), sep="\n")
+    now, first = (figures["CPU seconds per qudit"] for figures in results.values())
+    print(f"CPU time, now over the first release: {now / first:.2f}")
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.chip")
+    parser.add_argument("--qudits", type=int, default=127)
+    parser.add_argument("--no-folder", action="store_true", help="write no run folder")
+    parser.add_argument("--alone", action="store_true", help="only the package that is installed")
+    asked = parser.parse_args()
+    if asked.alone:
+        print(json.dumps(measure(asked.qudits, not asked.no_folder)))
+    else:
+        side_by_side(sys.argv[1:])

@@ -20,7 +20,8 @@ from .base import Findings, QuditAnalysis
 from .single_pulses import missed_shares
 from .traces import title
 
-_SURE = 3.5
+# In standard errors: what noise never gives in practice, and what it seldom gives.
+_SURE, _LIKELY = 3.5, 2.0
 # A gate moves the signal if one pulse and none differ by this many standard errors.
 _MOVES = 5.0
 # Trains up to this length must follow the model. The longest ones serve only to measure decay.
@@ -115,6 +116,7 @@ class ProofAnalysis(QuditAnalysis):
             },
         )
         apparent = _apparent_error(list(moving.values()), missed)
+        trusted = all(gate.explained for gate in moving.values())
         errors, details, updates = {}, {}, {}
         for gate in moving.values():
             name, single = gate.described["name"], None
@@ -122,7 +124,7 @@ class ProofAnalysis(QuditAnalysis):
                 share, error = missed[gate.transition]
                 loss, doubt = (gate.photons * part for part in apparent)
                 single = share - loss, math.hypot(error, doubt)
-            errors[name], details[name] = _judged(gate, single)
+            errors[name], details[name] = _judged(gate, single, trusted)
             updates[name, "transfer_error"] = errors[name]
             if gate.described["trial"]:
                 updates |= _pulse_updates(name, gate, details[name])
@@ -170,19 +172,24 @@ def _apparent_error(gates: list[_Gate], missed: Mapping[Transition, Estimate]) -
     return middle, math.hypot(_APPARENT_SPREAD * middle, np.sum(errors[plausible] ** -2) ** -0.5)
 
 
-def _judged(gate: _Gate, single: Estimate | None) -> tuple[Any, dict[str, Any]]:
-    """The transfer error, from the trains unless single pulses know better, and the details."""
+def _judged(gate: _Gate, single: Estimate | None, trusted: bool) -> tuple[Any, dict[str, Any]]:
+    """The transfer error, from the trains unless single pulses know better, and the details.
+
+    The trains are ``trusted`` if two levels describe those of all the qudit's gates.
+    """
     fit, pulse = gate.fit, gate.pulse
     assert fit is not None
     error, std = fit.transfer_error
     explained = gate.explained
-    if not explained:
-        std = math.hypot(std, _UNEXPLAINED * error)
-    if single and single[0] - error > _SURE * math.hypot(single[1], fit.transfer_error[1]):
-        explained, (error, std) = False, single
-    elif single and not explained:
-        weights = np.array([std, single[1]]) ** -2
-        error, std = np.average([error, single[0]], weights=weights), weights.sum() ** -0.5
+    gap = abs(single[0] - error) / math.hypot(single[1], std) if single else 0.0
+    if single and gap > (_SURE if trusted else _LIKELY):
+        # More can arrive than was there to start only if a spurious line had held some of it.
+        explained, error, std = False, abs(single[0]), single[1]
+    elif not explained:
+        std = math.hypot(std, _UNEXPLAINED * max(error, single[0] if single else 0.0))
+        if single:
+            weights = np.array([std, single[1]]) ** -2
+            error, std = np.average([error, single[0]], weights=weights), weights.sum() ** -0.5
 
     envelope = gaussian(pulse.duration, pulse.sigma)[0]
     power, per_hertz = gate.described["power"], tilt_per_hertz(envelope, gate.photons, gate.dt)
@@ -195,14 +202,14 @@ def _judged(gate: _Gate, single: Estimate | None) -> tuple[Any, dict[str, Any]]:
     parts = {
         "drift": math.sin(turn) ** 2 + math.sin(tilt) ** 2,
         "parity" if parity else "spurious": fit.split[0],
-        "decay" if explained else "leakage": fit.incoherent[0],
+        "decay": fit.incoherent[0],
     }
-    cause = max(parts, key=lambda name: parts[name])
-    if cause in ("leakage", "spurious") or (not explained and parts[cause] < error / 2):
-        # A line that is split by more than its width leaves trains that are hard to follow too.
-        widest = (_DISPERSION_MARGIN * gate.described["charge_split"] * per_hertz / 2) ** 2
-        cause = "parity" if widest > error else "spurious"
-    return ufloat(min(max(error, 0.0), 1.0), std), {
+    cause = max(parts, key=lambda name: parts[name]) if explained else "spurious"
+    # A line that is split by more than its width can look like any coherent error.
+    widest = (_DISPERSION_MARGIN * gate.described["charge_split"] * per_hertz / 2) ** 2
+    if cause != "decay" and widest > error:
+        cause = "parity"
+    return ufloat(min(max(error, 0.0), 1.0), min(std, 0.5)), {
         "pulse": {"frequency": pulse.frequency, "amplitude": pulse.amplitude},
         "best": {
             "frequency": pulse.frequency - tilt / per_hertz,

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from .._arrays import ComplexArray, FloatArray
-from ..fitting.contrast import separation, tamed
+from ..fitting.contrast import medians, separations, tamed
 from ..fitting.dispersive import Dispersion, fit_dispersion
 from ..fitting.search import find_tone
 from ..io.sweep import Sweep
@@ -34,14 +34,12 @@ class ScanAnalysis(QuditAnalysis):
         frequencies, shots = _by_tone(sweep)
         rows = [tamed(row) for row in shots]
         # Medians, since heat puts a part of each prepared level into another's cloud.
-        centers = np.array([[_median(each) for each in row] for row in rows])
-        widths = [
-            _MAD
-            * np.median(
-                np.abs(np.concatenate([s - c for s, c in zip(r, cs, strict=True)]).view(float))
-            )
-            for r, cs in zip(rows, centers, strict=True)
-        ]
+        centers = np.array([[medians(each) for each in row] for row in rows])
+        misses = (
+            np.concatenate([each - center for each, center in zip(row, own, strict=True)])
+            for row, own in zip(rows, centers, strict=True)
+        )
+        widths = [_MAD * np.median(np.abs(own.view(float))) for own in misses]
         centers /= np.maximum(widths, 1e-9)[:, None]
         errors = _MEDIAN / np.sqrt([[len(each) for each in row] for row in rows])
         if find_tone(centers, errors)[0] is None:
@@ -80,7 +78,7 @@ def probe_results(sweep: Sweep, preferred: float) -> dict[str, float]:
     that one. The measured frequency nearest to ``preferred`` is taken if it is good enough.
     """
     frequencies, shots = _by_tone(sweep)
-    signals = np.array([min(separation(row[0], other) for other in row[1:]) for row in shots])
+    signals = np.array([min(separations(row)) for row in shots])
     index = int(np.abs(frequencies - preferred).argmin())
     if signals[index] < _GOOD_PROBE * signals.max():
         index = int(signals.argmax())
@@ -97,10 +95,6 @@ def _by_tone(sweep: Sweep) -> tuple[FloatArray, list[list[ComplexArray]]]:
     return np.array(frequencies), [
         [np.concatenate(parts) for _, parts in sorted(pieces[f].items())] for f in frequencies
     ]
-
-
-def _median(shots: ComplexArray) -> complex:
-    return complex(np.median(shots.real), np.median(shots.imag))
 
 
 def _window(model: Dispersion) -> float:

@@ -6,12 +6,17 @@ import numpy as np
 
 from .._arrays import ComplexArray
 from ..circuit.gates import Transition
+from ..fitting.shares import fit_shares
 from ..inference.clouds import fit_clouds
+from ..inference.clouds.search import thinned
+from ..inference.gaussians import whitened
 
 # Closer than this many widths, a mixture cannot tell a cloud's centre from its weight.
-_RESOLVED = 2.3
-# What the fit of the clouds leaves unknown adds about this much to the error of the counts.
-_CLOUD_ERROR = 1.3
+_RESOLVED = 1.5
+# So many shots of each level place its cloud well enough to start from.
+_FIRST_SHOTS = 1000
+# A gate cannot be judged unless its lower level starts this much fuller than its upper one.
+_MOVABLE = 0.2
 
 
 def missed_shares(
@@ -32,28 +37,29 @@ def missed_shares(
     """
     levels = sorted({0, *(upper for _, upper in shots)})
     pooled = [[own for gate, own in shots.items() if gate[1] == level] for level in levels[1:]]
-    clouds = fit_clouds([ground, *map(np.concatenate, pooled)])
-    gaps = np.abs(np.subtract.outer(clouds.centers, clouds.centers)) / np.mean(clouds.sigma)
-    resolved = dict(zip(levels, np.sort(gaps, axis=1)[:, 1] > _RESOLVED, strict=True))
-    inverse = np.linalg.pinv(clouds.overlap_matrix())
-
-    def population(iq: ComplexArray, mix: np.ndarray) -> tuple[float, float]:
-        counts = np.bincount(clouds.classify(iq[np.isfinite(iq)]), minlength=len(levels)) + 0.25
-        shares, worth = counts / counts.sum(), mix @ inverse
-        return shares @ worth, (shares @ worth**2 - (shares @ worth) ** 2) / counts.sum()
-
+    few = [thinned(own, _FIRST_SHOTS) for own in (ground, *map(np.concatenate, pooled))]
+    clouds = fit_clouds(few, covariance="shared")
+    apart = np.sort(clouds.distances(), axis=1)[:, 1] > _RESOLVED
+    resolved = {level for level, own in zip(levels, apart, strict=True) if own}
+    if len(resolved) < 2:
+        return {}
+    noise, origin = clouds.covariances()[0], clouds.centers[0]
+    shares, covariance = fit_shares(
+        [whitened(own[np.isfinite(own)] - origin, noise) for own in (ground, *shots.values())],
+        whitened(clouds.centers - origin, noise),
+    )
+    rows = {gate: row for row, gate in enumerate(shots, start=1)}
     missed = {}
-    for (lower, upper), after in shots.items():
-        before = shots.get(last[lower]) if lower else ground
-        if before is None or not (resolved[lower] and resolved[upper]):
+    for (lower, upper), after in rows.items():
+        before = rows.get(last[lower]) if lower else 0
+        if before is None or not resolved >= {lower, upper}:
             continue
-        low, high = np.eye(len(levels))[[levels.index(lower), levels.index(upper)]]
-        (start, start_variance), (arrived, variance) = (
-            population(before, low),
-            population(after, high),
-        )
-        movable = population(before, low - high)[0]
-        if movable > 0.2:
-            error = _CLOUD_ERROR * np.sqrt(start_variance + variance) / movable
-            missed[lower, upper] = float((start - arrived) / movable), float(error)
+        low, high = levels.index(lower), levels.index(upper)
+        movable = shares[before, low] - shares[before, high]
+        if movable > _MOVABLE:
+            share = (shares[before, low] - shares[after, high]) / movable
+            slopes = np.zeros_like(shares)
+            slopes[[before, before, after], [low, high, high]] = 1 - share, share, -1
+            error = np.sqrt(np.einsum("pi,piqk,qk", slopes, covariance, slopes)) / movable
+            missed[lower, upper] = float(share), float(error)
     return missed

@@ -78,6 +78,7 @@ class _Line:
     readout: Readout | None = None
     drives: list[TimedDrive] = field(default_factory=list)
     resets: list[int] = field(default_factory=list)
+    parsed: dict[tuple[float, ...], Drive] = field(default_factory=dict)  # since trains repeat
 
     def track(self) -> Track:
         end = self.time if self.readout is None else self.readout.start
@@ -145,14 +146,17 @@ class Scheduler:
                 f"{name} follows the measure of qubit {qubit}. Measure each qubit once, at the end."
             )
         elif name == DRIVE:
-            self._drive(Drive.from_instruction(operation), qubit, line)
+            if (key := tuple(operation.params)) not in line.parsed:
+                line.parsed[key] = self._checked(Drive.from_instruction(operation), qubit)
+            self._drive(line.parsed[key], qubit, line)
         elif name == TONE:
             line.tone = Tone.from_instruction(operation)
             self.limits.check(line.tone, qubit)
         elif name == "measure":
             self._measure(qubit, line)
         elif name in _ROTATIONS and (pulse := self.x_pulses[qubit]) is not None:
-            self._drive(replace(pulse, amplitude=pulse.amplitude * _ROTATIONS[name]), qubit, line)
+            pulse = replace(pulse, amplitude=pulse.amplitude * _ROTATIONS[name])
+            self._drive(self._checked(pulse, qubit), qubit, line)
         elif name == "rz":
             # exp(i angle N) is moved to the end of the circuit, where no readout can see it.
             line.frame -= _number(operation)
@@ -161,8 +165,11 @@ class Scheduler:
         elif name != "id":
             raise self._unknown(name, qubit)
 
-    def _drive(self, drive: Drive, qubit: int, line: _Line) -> None:
+    def _checked(self, drive: Drive, qubit: int) -> Drive:
         self.limits.check(drive, qubit)
+        return drive
+
+    def _drive(self, drive: Drive, qubit: int, line: _Line) -> None:
         alignment = self.limits.pulse_alignment
         # A delay may also pad the pulse before it out to the grid.
         if line.delayed % alignment and line.time % alignment:

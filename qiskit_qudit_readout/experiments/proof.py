@@ -55,10 +55,11 @@ class GateProof(QuditExperiment):
         Experiment Options:
             pair_repeats (int): How often the shortest trains are played. They alone show errors
                 that do not add up.
+            decay_repeats (int): How often the long train is played, which shows decay alone.
             single_repeats (int): How often the single pulses are played.
         """
         options = super()._default_experiment_options()
-        options.update_options(pair_repeats=3, single_repeats=4)
+        options.update_options(pair_repeats=3, decay_repeats=2, single_repeats=4)
         return options
 
     def circuits(self) -> list[QuantumCircuit]:
@@ -68,16 +69,18 @@ class GateProof(QuditExperiment):
         singles: list[Point] = [([], {"gate": -1, "counted": 1})]
         for index, gate in enumerate(self._gates):
             up = self.prepare(levels_of(gate)[0])
-            points += [
-                ([*up, *pulses, *up[::-1]], {"gate": index, **labels})
-                for pulses, labels in self._trains(gate)
-            ]
+            for (pulses, labels), repeats in self._trains(gate):
+                points += [([*up, *pulses, *up[::-1]], {"gate": index, **labels})] * repeats
             singles.append(([*up, self._drive(gate)], {"gate": index, "counted": 1}))
         points += singles * self.experiment_options.single_repeats
         tone = self._tone()
-        return self._sequences((pulses, tone, {**blank, **labels}) for pulses, labels in points)
+        distinct = {id(point): point for point in points}
+        built = self._sequences((p, tone, {**blank, **labels}) for p, labels in distinct.values())
+        circuits = dict(zip(distinct, built, strict=True))
+        return [circuits[id(point)] for point in points]
 
-    def _trains(self, gate: str) -> Iterator[Point]:
+    def _trains(self, gate: str) -> Iterator[tuple[Point, int]]:
+        """Each train, and how often it is played."""
         pulse, repeats = self._drive(gate), self.experiment_options.pair_repeats
         photons = pulse.upper - pulse.lower
         half = replace(pulse, amplitude=pulse.amplitude * 0.5 ** (1 / self._power(gate)))
@@ -89,15 +92,15 @@ class GateProof(QuditExperiment):
             pulses = [pulse, turned(pulse, twist)] * (count // 2)
             return pulses, {"repetitions": count, "twist": twist}
 
-        yield from [train(0, 0.0)] * (1 + repeats)
-        yield from [([pulse], {"repetitions": 1})] * 2
+        yield train(0, 0.0), 1 + repeats
+        yield ([pulse], {"repetitions": 1}), 2
         for count in _LENGTHS:
             for twist in (0.0, math.pi):
                 pulses, labels = train(count, twist)
-                yield from [(pulses, labels)] * (repeats if count == _LENGTHS[0] else 1)
+                yield (pulses, labels), repeats if count == _LENGTHS[0] else 1
                 for lead in (twist / 2, twist / 2 + math.pi):
-                    yield [turned(half, lead), *pulses], {**labels, "halves": 1, "lead": lead}
-        yield from [train(_DECAY_LENGTH, math.pi / 2)] * 2
+                    yield ([turned(half, lead), *pulses], {**labels, "halves": 1, "lead": lead}), 1
+        yield train(_DECAY_LENGTH, math.pi / 2), self.experiment_options.decay_repeats
 
     def _power(self, gate: str) -> float:
         """The slope of the log of the angle against that of the amplitude, at the pi pulse."""

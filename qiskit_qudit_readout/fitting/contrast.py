@@ -1,6 +1,8 @@
 """How well the readout tells two sets of shots apart, with no model of the clouds."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from .._arrays import ComplexArray, FloatArray
 _GLITCH = 12.0
 # Keeps a covariance invertible when only one quadrature was recorded.
 _RIDGE = 1e-6
+# So many shots of each point tell where the signal lies.
+_SAMPLE = 15
 
 
 def tamed(points: Sequence[ComplexArray]) -> list[ComplexArray]:
@@ -17,14 +21,23 @@ def tamed(points: Sequence[ComplexArray]) -> list[ComplexArray]:
     finite = [shots[np.isfinite(shots)] for shots in points]
     if min(map(len, finite)) < 2:
         raise ValueError("A circuit has no finite shots. Check the backend with check_backend.")
-    sample = np.concatenate([shots[:16] for shots in finite])
-    middle = complex(np.median(sample.real), np.median(sample.imag))
+    size = min(_SAMPLE, *map(len, finite))
+    sample = np.array([shots[:size] for shots in finite])
+    middle = medians(sample.ravel())
+    unit = float(np.sort(np.abs(sample - middle), axis=None)[sample.size // 2]) or 1.0
     # A level that only one point shows may lie far from the rest, so medians set the reach too.
-    places = [complex(np.median(s[:16].real), np.median(s[:16].imag)) for s in finite]
-    unit = float(np.median(np.abs(sample - middle))) or 1.0
-    reach = _GLITCH + np.abs(np.subtract(places, middle)).max() / unit
-    scaled = [(shots - middle) / unit for shots in finite]
-    return [shots / np.maximum(np.abs(shots) / reach, 1.0) for shots in scaled]
+    reach = _GLITCH + np.abs(medians(sample) - middle).max() / unit
+    scaled = (np.concatenate(finite) - middle) / unit
+    far = np.flatnonzero(scaled.real**2 + scaled.imag**2 > reach**2)
+    scaled[far] *= reach / np.abs(scaled[far])
+    ends = list(accumulate(map(len, finite), initial=0))
+    return [scaled[start:end] for start, end in pairwise(ends)]
+
+
+def medians(shots: ComplexArray) -> ComplexArray:
+    """The middle value of I and of Q along the last axis, which is quicker than ``np.median``."""
+    half = shots.shape[-1] // 2
+    return np.asarray(np.sort(shots.real)[..., half] + 1j * np.sort(shots.imag)[..., half])
 
 
 def whitened_means(points: Sequence[ComplexArray]) -> tuple[ComplexArray, FloatArray]:
@@ -45,9 +58,15 @@ def whitened_means(points: Sequence[ComplexArray]) -> tuple[ComplexArray, FloatA
 
 def separation(first: ComplexArray, second: ComplexArray) -> float:
     """The distance between two sets' means, in widths of their own scatter along it."""
-    gap, _ = _discriminant(*tamed([first, second]))
-    noise = 2 * (1 / len(first) + 1 / len(second))
-    return float(np.sqrt(max(abs(gap) ** 2 - noise, 0.0)))
+    return next(separations([first, second]))
+
+
+def separations(points: Sequence[ComplexArray]) -> Iterator[float]:
+    """The :func:`separation` of each set from the first."""
+    first, *others = tamed(points)
+    for other in others:
+        noise = 2 * (1 / len(first) + 1 / len(other))
+        yield math.sqrt(max(abs(_discriminant(first, other)[0]) ** 2 - noise, 0.0))
 
 
 def soft_readings(
@@ -74,7 +93,9 @@ def soft_readings(
 
 def _moments(centred: ComplexArray) -> tuple[complex, complex]:
     """The means of ``|z|^2`` and ``z^2``, which together are the covariance."""
-    return complex(np.vdot(centred, centred)) / len(centred), complex(np.mean(centred**2))
+    return complex(np.vdot(centred, centred)) / len(centred), complex(centred @ centred) / len(
+        centred
+    )
 
 
 def _whiten(values: ComplexArray, power: float, skew: complex) -> ComplexArray:

@@ -20,7 +20,7 @@ from .steps.base import Step
 from .steps.check import CloudCheck
 from .steps.fine import Amplitude, Decay, Detuning, Ramsey, Routes, fine_steps
 from .steps.gates import Rabi, Search, Spectroscopy
-from .steps.proof import Proof
+from .steps.proof import Proof, first_check
 from .steps.readout import Clouds, Readout, Scan, readout_steps
 from .steps.tone import Tone
 
@@ -57,8 +57,7 @@ def recheck_steps(qudit: Qudit) -> list[Step]:
         shots = math.inf if clouds.shots is None else float(clouds.shots.min())
         readout = [CloudCheck(means=means, stored_shots=shots, distances=distances)]
     phases = phase.recheck_steps(qudit) if phase.has_phases(table, qudit.qubit, qudit.group) else []
-    proof = Proof(check=True, fine=qudit.settings.fine)
-    return [*_gate_steps(qudit, lacking), *readout, proof, *phases]
+    return [*_gate_steps(qudit, lacking), *readout, first_check(qudit), *phases]
 
 
 def not_yet_taken(qudit: Qudit, steps: Iterable[Step]) -> list[Step]:

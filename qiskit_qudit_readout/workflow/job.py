@@ -75,9 +75,11 @@ def measure(backend: BackendV2, tasks: Sequence[Task], pending: Path | None) -> 
         qubit, count, repeats = task.qudit.qubit, len(task.circuits), _repeats(task, shots)
         own = acquired[qubit][taken[qubit] : taken[qubit] + count * repeats]
         taken[qubit] += len(own)
+        if not task.step.keeps_repeats:
+            own = [np.concatenate(own[index::count]) for index in range(count)]
         points = [
-            {"memory": np.concatenate(own[index::count]), "metadata": circuit.metadata}
-            for index, circuit in enumerate(task.circuits)
+            {"memory": memory, "metadata": task.circuits[index % count].metadata}
+            for index, memory in enumerate(own)
         ]
         metadata = task.experiment._metadata() | {
             "experiment_type": task.experiment.experiment_type

@@ -65,7 +65,7 @@ class Loop:
         record = replace(self._record, outcomes=tuple(self._outcomes), jobs=tuple(self._jobs))
         record = with_standings(record, self._qudits, self._table)
         if self._folder is not None:
-            self._table.save(self._folder.table)
+            self._table.save(self._folder.table, overwrite=True)
             self._folder.write(record)
         return record
 

@@ -58,21 +58,37 @@ def _problems(
     yield from (_told(outcome) for outcome in failed if outcome.kind == "setup")
     if standing.agenda or not (record.finished or record.proves):
         yield record.stopped or "The run stopped early."
-    tolerance = record.settings.tolerance
+    # A bad readout can make a gate look bad, and a bad gate the readout, so both are told.
+    unread = [_told(o) for o in failed if o.kind in ("readout", "clouds") and o.status == "bad"]
     for gate in map(gate_name, transitions(standing.levels) if record.proves else ()):
         if gate not in errors:
-            own = [o for o in failed if o.gate == gate and o.status == "bad"]
-            blind = [o for o in failed if o.kind == "tone" and not any(p.good for p in outcomes)]
-            reasons = blind + own + [o for o in failed if o.gate == gate or o.kind == "proof"]
-            yield _told(reasons[0]) if reasons else f"{gate} does not change the signal."
-        elif errors[gate].n + MARGIN * errors[gate].s > tolerance:
-            stated = f"{gate} has a transfer error of {errors[gate].n:.2%} ± {errors[gate].s:.2%}"
-            verdict = "is above" if errors[gate].n > tolerance else "is not surely within"
-            yield (
-                f"{stated}, which {verdict} the tolerance of {100 * tolerance:g}%. "
-                f"The likely cause is {CAUSES[causes[gate]]}."
-            )
+            yield " ".join([_unproven(gate, outcomes, failed), *unread[:1]])
+        elif excess := _too_large(gate, errors[gate], record.settings.tolerance, causes[gate]):
+            yield " ".join([*unread[:1], excess])
     yield from (_told(outcome) for outcome in failed if outcome.essential)
+
+
+def _unproven(gate: str, outcomes: Sequence[Outcome], failed: Sequence[Outcome]) -> str:
+    blind = [o for o in failed if o.kind == "tone" and not any(p.good for p in outcomes)]
+    own = [o for o in failed if o.gate == gate and o.status == "bad"]
+    reasons = blind + own + [o for o in failed if o.gate == gate or o.kind == "proof"]
+    return _told(reasons[0]) if reasons else f"{gate} does not change the signal."
+
+
+def _too_large(gate: str, error: Any, tolerance: float, cause: str) -> str | None:
+    if error.n + MARGIN * error.s <= tolerance:
+        return None
+    stated = f"{gate} has a transfer error of {error.n:.2%} ± {error.s:.2%}"
+    if error.n < MARGIN * error.s:
+        return (
+            f"{stated}, so it is not known to be within the tolerance of {100 * tolerance:g}%. "
+            "The signal is too weak or too unsteady for a proof."
+        )
+    verdict = "is above" if error.n > tolerance else "is not surely within"
+    return (
+        f"{stated}, which {verdict} the tolerance of {100 * tolerance:g}%. "
+        f"The likely cause is {CAUSES[cause]}."
+    )
 
 
 def _told(outcome: Outcome) -> str:

@@ -86,7 +86,8 @@ def test_a_dry_run_names_what_cannot_be_reached_and_plays_nothing(tmp_path, caps
     printed = capsys.readouterr().out
     assert [line.split()[1] for line in printed.splitlines() if "below the band" in line] == ["x23"]
     shots, seconds = re.search(r"([\d,]+) shots, which is (\d+) s", printed).groups()
-    assert 100_000 < (shots := int(shots.replace(",", ""))) < 200_000
+    shots = int(shots.replace(",", ""))
+    assert 100_000 < shots < 200_000
     assert int(seconds) == round(shots * 1e-4)
     assert list(tmp_path.iterdir()) == []
 

@@ -32,6 +32,11 @@ def test_mixtures_of_faults_come_out_right_and_hide_nothing():
     assert [truth.hidden for truth in truths] == [[]] * 20
 
 
+def test_a_short_pulse_with_a_large_stark_shift_passes_the_fine_steps():
+    faults = Faults(x_length=16e-9, x_amplitude=0.4, anharmonicity=-200e6)
+    assert calibrated(faults, levels=2, fine=True)[0].flagged == {}
+
+
 def test_the_report_tells_what_was_tried_and_why(tmp_path):
     calibrated(Faults(readout_error=15e6), Faults(), levels=2, out=tmp_path)
     page = (tmp_path / "report.html").read_text()
@@ -47,6 +52,15 @@ def test_under_parity_switching_the_error_is_stated_and_the_cause_is_named():
         stated = run.calibrations.get_parameter_value("transfer_error", 0, gate)
         assert 0.5 < stated / errors[gate] < 2
     assert "charge parity" in run.flagged[0]
+
+
+@pytest.mark.parametrize(("line", "detuning", "gate"), [(1, 14e6, "x02"), (2, -7e6, "x23")])
+def test_a_two_level_system_near_a_line_is_counted_and_named(line, detuning, gate):
+    run, backend = calibrated(Faults(tls=(line, detuning)))
+    true = Truth.of(run, backend).errors[gate]
+    assert true > 0.02
+    assert 0.5 < run.calibrations.get_parameter_value("transfer_error", 0, gate) / true < 2
+    assert "two-level system" in run.flagged[0]
 
 
 def test_a_drift_that_never_stops_is_flagged_as_one():

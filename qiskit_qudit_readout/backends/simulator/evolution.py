@@ -21,6 +21,8 @@ from .propagators import Blocks, Shape, pulse_blocks
 # Bounds on what is evolved together, and so on the memory for states and propagators.
 _BATCH_TRACKS = 1024
 _BATCH_SAMPLES = 2**16
+# Playing a pulse at all costs as much as playing it on this many more states.
+_CALL_COST = 10
 
 
 class _Step(NamedTuple):
@@ -93,7 +95,7 @@ def _batches(tracks: Sequence[Track]) -> Iterator[Sequence[Track]]:
 
 def _evolve_batch(ladder: Ladder, dt: float, tracks: Sequence[Track]) -> FloatArray:
     layers, leaves = _prefix_tree(tracks)
-    pulses = _pulses(ladder, dt, (step for layer in layers for step in layer))
+    pulses = _pulses(ladder, dt, layers)
     ground = np.eye(ladder.levels)[0]
     states = np.array([np.diag(ladder.equilibrium), np.diag(ground)], dtype=complex)
     populations = [np.einsum("nii->ni", states.real)]
@@ -136,11 +138,14 @@ def _prefix_tree(tracks: Sequence[Track]) -> tuple[list[list[_Step]], list[tuple
     return [list(layer) for layer in layers], leaves
 
 
-def _pulses(ladder: Ladder, dt: float, steps: Iterable[_Step]) -> dict[_Key, tuple[_Pulses, int]]:
+def _pulses(
+    ladder: Ladder, dt: float, layers: Iterable[list[_Step]]
+) -> dict[_Key, tuple[_Pulses, int]]:
     """For each distinct pulse, those that it is played together with, and its row among them."""
     uses: dict[Shape, Counter[tuple[float, float]]] = defaultdict(Counter)
-    for step in steps:
-        uses[step.shape][step.frequency, step.amplitude] += 1
+    for layer in layers:
+        for key, count in Counter((s.shape, s.frequency, s.amplitude) for s in layer).items():
+            uses[key[0]][key[1:]] += count + _CALL_COST
     pulses = {}
     for shape, counts in uses.items():
         blocks = pulse_blocks(ladder, dt, shape, *np.array(list(counts)).T)

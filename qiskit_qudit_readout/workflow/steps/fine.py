@@ -20,7 +20,7 @@ from ...fitting.contrast import separation
 from ...io.sweep import Sweep
 from ..outcome import Outcome
 from .base import MORE_SHOTS, Stage, Step
-from .proof import Proof, trials
+from .proof import SINGLES, Proof, trials
 from .readout import Clouds
 from .transition import TransitionStep
 
@@ -34,7 +34,13 @@ _UNDECAYED = 0.7
 def fine_steps(qudit: "Qudit") -> list[Step]:
     """All the steps that ``fine=True`` adds."""
     each = [kind(gate) for kind in (Ramsey, Amplitude, Detuning) for gate in qudit.all_gates]
-    return [*each, Decay(), Routes(), Clouds(fine=True), Proof(fine=True, round=2, singles=4)]
+    return [
+        *each,
+        Decay(),
+        Routes(),
+        Clouds(fine=True),
+        Proof(fine=True, round=2, singles=SINGLES // 2),
+    ]
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 #: A gate is within the tolerance if its error is, by this many standard errors.
 MARGIN = 2.0
+#: How often the single pulses are played in every proof but a brief first one.
+SINGLES = 12
 
 _SHOTS, _FINE_SHOTS = 200, 400
 # The error due to amplitude and frequency that is left alone: in a first calibration, in a fine
@@ -85,6 +87,7 @@ class Proof(Step):
             pulses=self.pulses,
             probe_frequency=qudit.probe_frequency,
             pair_repeats=1 if self.round == 1 else 3,
+            decay_repeats=0 if self._is_preliminary else 2,
             single_repeats=self.singles,
         )
         return experiment
@@ -125,10 +128,15 @@ class Proof(Step):
         steps = list(self._remedies(qudit, outcome))
         following = self._following(qudit, outcome) if outcome.good else {}
         others = any(s.stage <= self.stage and not s.waits(qudit) for s in qudit.agenda)
-        if outcome.results["refused"] or following or steps or others:
-            plain = replace(self, why="", pulses={}, held={}, singles=max(self.singles, 4))
+        if outcome.results["refused"] or following or steps or others or self._is_preliminary:
+            plain = replace(self, why="", pulses={}, held={}, singles=max(self.singles, SINGLES))
             steps.append(replace(plain, round=self.round + 1, **following))
         yield from steps
+
+    @property
+    def _is_preliminary(self) -> bool:
+        """Whether a second proof follows in any case, beside the clouds."""
+        return self.round == 1 and not self.check
 
     def _remedies(self, qudit: "Qudit", outcome: Outcome) -> Iterator[Step]:
         """The steps that find again what was lost, and that renew what a bad gate has spoiled."""
@@ -165,8 +173,7 @@ class Proof(Step):
         if self.round >= _MOST_ROUNDS:
             return {}
         goal = (_FINE_GOAL if self.fine else _GOAL) * (_ROOM_FOR_DRIFT if self.check else 1.0)
-        if self.round == 1 and not self.check:
-            goal = 0.0  # A second proof follows in any case, beside the clouds.
+        goal *= not self._is_preliminary
         off = {
             gate: own["best"]
             for gate, own in details.items()
@@ -192,10 +199,20 @@ class Proof(Step):
             return {"why": why, **trials(qudit, off)}
         if wanted > 2 * self.singles:
             return {"why": "The trains do not behave as two levels would.", "singles": wanted}
-        if doubtful and self.effort < MORE_SHOTS**2 and self.singles <= 4:
+        if doubtful and self.effort < MORE_SHOTS**2 and self.singles <= SINGLES:
             why = f"The error of {', '.join(doubtful)} was too uncertain."
             return {"why": why, "effort": MORE_SHOTS * self.effort}
         return {}
+
+
+def first_check(qudit: "Qudit") -> Proof:
+    """The proof with which a table is checked. An error that was counted is counted again."""
+    table = qudit.calibrations
+    rows = (table.lookup("transfer_error", qudit.qubit, g, qudit.group) for g in qudit.all_gates)
+    counted = any(row and row.value > _WORTH_COUNTING + MARGIN * (row.std or 0.0) for row in rows)
+    return Proof(
+        check=True, fine=qudit.settings.fine, singles=SINGLES if counted else Proof.singles
+    )
 
 
 def trials(qudit: "Qudit", proposed: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:

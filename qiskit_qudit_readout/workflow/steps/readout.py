@@ -42,6 +42,8 @@ class ReadoutStep(Step):
 
     frequencies: Sequence[float] = ()
 
+    keeps_repeats = True  # so that the analysis sees whether the signal's phase repeats
+
     @property
     def stage(self) -> Stage:
         """Beside the proof."""
@@ -166,8 +168,13 @@ class Readout(ReadoutStep):
         results = outcome.results
         if (
             "overlap_errors" not in results
+            or results["phase"] in ("retuned", "unrepeatable")
             or qudit.count("readout", since="scan") >= _MOST_READOUTS
         ):
+            return
+        if results["phase"] == "erratic":
+            why = "The signal's phase jumps between frequencies, and may not repeat."
+            yield Readout(why=why, frequencies=list(map(float, self._frequencies(qudit))))
             return
         errors, frequencies = results["overlap_errors"].mean(axis=1), results["frequencies"]
         close = np.isin(frequencies, self._frequencies(qudit))
