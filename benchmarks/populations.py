@@ -188,7 +188,7 @@ def preparing(populations):
 
 
 def swept(backend, table, frequencies=(TONE,), qubit=0):
-    """The shots of a readout sweep, 2000 per level and frequency, whose result goes to the table."""
+    """Run a readout sweep, store its result in the table, and return its shots."""
     experiment = qr.ReadoutFrequencySweep([qubit], table, 4, backend, frequencies=frequencies)
     data = experiment.run(analysis=None).block_for_results()
     sweep = Sweep.from_experiment_data(data)

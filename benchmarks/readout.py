@@ -211,13 +211,13 @@ def rotation_alarms(state, trials, shots=2000, **faults):
     return [alarms(0), *(value for angle in angles for value in (angle, alarms(angle)))]
 
 
-def measured_shots(folder):
+def measured_shots(folder, pattern="*"):
     """Each published set of single shots by (state, shot), at its best tone if it has several."""
     paths = [
         *sorted(folder.glob("corpus/readout-*.npz")),
         *sorted(folder.glob("measured/*shots*z")),
     ]
-    for path in paths:
+    for path in (path for path in paths if path.match(pattern)):
         with np.load(path) as file:
             iq, states = file["iq"].astype(complex), file.get("state")
         if states is not None:
@@ -238,10 +238,10 @@ def held_out(folder):
         yield name, [ours, *peers, np.sqrt(error * (1 - error) / odd.size)]
 
 
-def mixtures(folder, trials=60):
+def mixtures(folder, trials=60, pattern="*"):
     """The coverage of known shares of held-out shots, and how often the shots seem not to fit."""
     rng = np.random.default_rng(1)
-    for name, iq in measured_shots(folder):
+    for name, iq in measured_shots(folder, pattern):
         rows, half = [], min(iq.shape[1] // 2, 4000)
         for _ in range(trials):
             shuffled = rng.permuted(iq, axis=1)

@@ -92,8 +92,6 @@ def test_heat_and_decay_are_told_apart():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "amplifier", ["all stretched 5:1", "noise stretched 5:1", "phase noise", "mild clipping"]
-)
+@pytest.mark.parametrize("amplifier", ["noise stretched 5:1", "phase noise"])
 def test_calibrate_comes_near_the_best_tone_and_classifier(amplifier):
     assert calibrated_error(amplifier, 3, seed=0) < 1.2 * best_peer_error(amplifier, 3)

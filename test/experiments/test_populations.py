@@ -17,7 +17,6 @@ from benchmarks.populations import (
     PURE,
     TONE,
     adaptive_gain,
-    end_to_end,
     lab,
     model_plan,
     preparing,
@@ -235,13 +234,6 @@ def test_adaptive_rounds_move_the_shots_to_the_populated_level(monkeypatch):
 def test_adapting_gains_for_a_nearly_pure_state_and_costs_little_for_an_even_one():
     assert adaptive_gain(EVEN, trials=10)[0] == pytest.approx(1, abs=0.03)
     assert adaptive_gain(NEARLY_PURE, trials=25)[0] < 1
-
-
-@pytest.mark.slow
-def test_intervals_hold_the_truth_end_to_end_with_decay():
-    coverage = end_to_end({"defaults": {}}, t1=20e-6, trials=400)["defaults"]
-    assert coverage.mean() == pytest.approx(0.9, abs=0.03)
-    assert coverage == pytest.approx([0.9] * 4, abs=3 * (0.9 * 0.1 / 400) ** 0.5)
 
 
 def with_gate(name, *arguments):

@@ -170,5 +170,6 @@ def test_measured_shots_are_classified_as_well_as_by_scikit_learn(outside_data):
 
 @pytest.mark.slow
 def test_known_mixtures_of_measured_shots_are_covered(outside_data):
-    covered = [row[0] for _, row in mixtures(outside_data, trials=12)]
-    assert np.mean(covered) == pytest.approx(0.9, abs=0.04)
+    # The set with the most decay. The tolerance is three standard errors of 250 trials.
+    ((_, (covered, _)),) = mixtures(outside_data, trials=250, pattern="tergite_shots3_q13.npz")
+    assert covered == pytest.approx(0.9, abs=0.04)

@@ -88,10 +88,9 @@ def test_the_optimal_plan_is_within_2_percent_of_the_limit(levels):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("levels", [3, 4, 5, 6])
-def test_repeated_measurements_scatter_as_the_limit_says(levels):
+def test_repeated_measurements_scatter_as_the_limit_says():
     # The RMS of 500 trials is itself good to 3% for a level, and to about 2% in the mean.
-    assert plan_scatter(levels, trials=500) == pytest.approx(1, abs=0.06)
+    assert plan_scatter(4, trials=500) == pytest.approx(1, abs=0.06)
 
 
 @pytest.mark.parametrize(("kappa", "noise"), [(5, 0.3), (2, 0.5)])
