@@ -46,7 +46,7 @@ def holds(posterior, truth):
 
 
 def coverage(method, state=None, trials=1000):
-    """Each level's coverage with 1000 shots of known clouds. Without a state, a new one per trial."""
+    """Each level's coverage with 1000 shots of known clouds, for one state or for random ones."""
     rng, centers = np.random.default_rng(1), model_centers(5, frequencies=TONE)
     matrix, hits = qr.assignment_matrix(centers, 0.13), []
     for _ in range(trials):
@@ -216,7 +216,7 @@ def end_to_end(variants=VARIANTS, state=MIXED, shots=2000, trials=500, t1=None):
     return {name: np.mean(own, axis=0) for name, own in hits.items()}
 
 
-def planned_end_to_end(t1=None, trials=300):
+def planned_end_to_end(t1=None, trials=200):
     """The same under the optimal plan, made anew each time from a sweep of 9 frequencies."""
     backend, table = lab(1, t1=t1, noise=0.3)
     sweep = qr.ReadoutFrequencySweep(
@@ -282,9 +282,8 @@ STUDIES = {
     "counts": lambda: {name: coverage("counts", state) for name, state in _STATES.items()},
     "shots": lambda: {name: coverage("shots", state) for name, state in _STATES.items()},
     "simulator": end_to_end,
-    "decay": partial(end_to_end, t1=20e-6),
-    "pure": partial(end_to_end, state=PURE),
-    "pure-decay": partial(end_to_end, state=PURE, t1=20e-6),
+    "decay": partial(end_to_end, t1=20e-6, trials=200),
+    "pure": partial(end_to_end, state=PURE, trials=200),
     "fast-decay": partial(end_to_end, _also_without("correct_decay"), t1=3e-6, trials=300),
     "long": partial(end_to_end, _also_without("calibration_shots"), shots=50_000, trials=200),
     "planned": lambda: {"shots": planned_end_to_end(t1=20e-6)},

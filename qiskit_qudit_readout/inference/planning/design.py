@@ -77,9 +77,9 @@ def _balanced(shares: FloatArray, information: FloatArray) -> FloatArray:
         cost,
         shares[used] / shares.sum(),
         jac=True,
-        method="SLSQP",
+        method="L-BFGS-B",
         bounds=[(1e-9, 1)] * len(used),
-        options={"ftol": 1e-9},
+        options={"ftol": 1e-12, "gtol": 1e-6},
     ).x
     balanced = np.zeros(len(shares))
     balanced[used] = np.where(best > 1e-6, best, 0)
