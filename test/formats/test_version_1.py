@@ -1,13 +1,19 @@
 """Files of format version 1, which every release must open. Never write them again."""
 
+import json
 import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 import pytest
+from qiskit_experiments.framework import ExperimentDecoder
 
 import qiskit_qudit_readout as qr
+from qiskit_qudit_readout.workflow import evaluate
+from test.devices import LAGOS, RESONATOR, lab_device
+from test.judge import GATES
+from test.reference import transfer_error
 
 SAMPLES = Path(__file__).parent / "version-1"
 
@@ -52,3 +58,28 @@ def test_the_run_can_be_analysed_again_and_resumed(tmp_path):
     )
     assert resumed.calibrations.drive(0, "x01").amplitude == 0.1876685754018335
     assert (folder / "report.html").is_file()
+
+
+def test_a_ququart_that_was_stopped_opens_and_resumes_without_repeating_its_jobs(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(evaluate, "MOST_QUDITS_DRAWN", 0)
+    folder = shutil.copytree(SAMPLES / "stopped-ququart", tmp_path / "run")
+    stopped, again = qr.CalibrationRun.load(folder), qr.reanalyze(folder)
+    assert (stopped.finished, list(stopped.flagged), len(stopped.outcomes)) == (False, [0], 7)
+    assert [outcome.good for outcome in again.outcomes] == [True] * 7
+    backend = qr.TransmonSimulator([qr.SimulatedQudit(LAGOS, RESONATOR)], seed=2)
+    backend.name = "TransmonSimulator"
+    run = qr.calibrate(backend, [0], shots=60, out=folder, resume=True)
+    assert [job.name for job in run.record.jobs[2:5]] == ["03-spectroscopy", "04-rabi", "05-scan"]
+    assert run.flagged == {}
+    assert max(transfer_error([lab_device()], run.calibrations.drive(0, g)) for g in GATES) < 5e-4
+
+
+def test_what_the_frameworks_encoder_wrote_is_decoded():
+    decoded = json.loads((SAMPLES / "encoded.json").read_text(), cls=ExperimentDecoder)
+    assert len(decoded["QuditRabi"].circuits()) == 51
+    assert decoded["plan"].shots.sum() == 1000
+    assert list(decoded["disc"].predict([[0, 0], [5, 0]])) == ["0", "1"]
+    assert isinstance(decoded["RabiAnalysis"], qr.RabiAnalysis)
+    assert isinstance(decoded["ReadoutSweepAnalysis"], qr.ReadoutSweepAnalysis)
