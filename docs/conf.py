@@ -1,5 +1,8 @@
 """Sphinx settings."""
 
+from docutils import nodes
+from latex2mathml.converter import convert
+
 from qiskit_qudit_readout import __version__
 
 project = "Qiskit Qudit Readout"
@@ -18,6 +21,8 @@ exclude_patterns = ["_build"]
 html_theme = "qiskit-ecosystem"
 html_title = f"{project} {release}"
 
+html_math_renderer = "mathml"
+
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
@@ -32,3 +37,15 @@ napoleon_custom_sections = [
 plot_formats = [("png", 100)]
 plot_html_show_formats = False
 plot_html_show_source_link = False
+
+
+def write_mathml(writer, node):
+    """Write a formula as MathML, which browsers render with no script and no network."""
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    writer.body.append(convert(node.astext(), display=display))
+    raise nodes.SkipNode
+
+
+def setup(app):
+    """Register the renderer of formulas."""
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
