@@ -28,16 +28,17 @@ def plot_history(histories: Mapping[tuple[str | None, str], Sequence[Row]], titl
     figure = new_figure(12.0, 0.5 + 2.8 * rows)
     styles = list(dict.fromkeys(gate or name for gate, name in histories))
     for index, panel in enumerate(shown):
-        axis = figure.add_subplot(rows, _PER_ROW, index + 1)
+        axis = figure.add_subplot(rows, _PER_ROW, index + 1, sharex=next(iter(figure.axes), None))
         for (gate, name), own in histories.items():
             if name.startswith(panel):
                 _draw(axis, panel, own, gate or name, styles.index(gate or name))
         axis.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=6))  # type: ignore[no-untyped-call]
         axis.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-        axis.set(xlabel="Time (UTC)", ylabel=_PANELS[panel])
+        axis.set_ylabel(_PANELS[panel])
         axis.grid(alpha=0.3)
         axis.legend(fontsize=7, ncols=2)
     figure.suptitle(title)
+    figure.supxlabel("Time of the data (UTC)", fontsize="medium")
     return figure
 
 

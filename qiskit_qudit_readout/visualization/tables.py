@@ -1,5 +1,6 @@
 """The calibration table's rows, as text for a terminal or a report."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,6 +9,13 @@ from ..calibrations.changes import Change
 from ..calibrations.rows import Row
 from .report import Table
 from .text import format_value
+
+_UNITS = {
+    "Hz": r"frequency|split|^anharmonicity$",
+    "s": r"^t1_|^phase_hold",
+    "/s": r"^decoherence_rate",
+    "rad": r"^axis$|^level_phases$",
+}
 
 
 def row_value(row: Row | None) -> str:
@@ -53,9 +61,7 @@ def changes_table(changes: Iterable[Change], caption: str = "") -> Table:
 
 
 def _unit(parameter: str) -> str | None:
-    if parameter.endswith("frequency") or parameter in ("anharmonicity", "split"):
-        return "Hz"
-    return "s" if parameter.startswith("t1_") else None
+    return next((unit for unit, names in _UNITS.items() if re.search(names, parameter)), None)
 
 
 def _headings(grouped: bool) -> tuple[str, ...]:

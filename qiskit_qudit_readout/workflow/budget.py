@@ -50,7 +50,10 @@ def final_readout(run: CalibrationRun, qubit: int) -> Outcome | None:
     """The last good measurement of a qubit's clouds."""
     good = (o for o in reversed(run.outcomes) if o.qubit == qubit and o.good)
     usable = (o for o in good if set(_MATRICES) <= set(o.results))
-    return next((o for o in usable if o.kind in ("readout", "clouds", "check")), None)
+    # A check counts only if no gate was repaired after it.
+    last = [o.job for o in run.outcomes if o.qubit == qubit and o.kind == "proof"][-1:]
+    current = (o for o in usable if o.kind != "check" or [o.job] == last)
+    return next((o for o in current if o.kind in ("readout", "clouds", "check")), None)
 
 
 def error_budget(run: CalibrationRun, qubit: int) -> list[LevelBudget]:

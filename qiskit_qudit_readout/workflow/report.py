@@ -155,7 +155,13 @@ def _own_results(outcomes: Sequence[Outcome]) -> Table:
 
 def _steps_table(outcomes: Sequence[Outcome]) -> Table:
     rows = [
-        (o.job, o.label, o.why, o.status, " ".join(filter(None, (o.reason, *o.notes))))
+        (
+            o.job.partition("-")[0],
+            o.label,
+            o.why,
+            o.status,
+            " ".join(filter(None, (o.reason, *o.notes))),
+        )
         for o in outcomes
     ]
     failed = frozenset(index for index, outcome in enumerate(outcomes) if not outcome.good)

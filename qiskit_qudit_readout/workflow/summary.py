@@ -1,12 +1,10 @@
 """What the terminal and the report both say of a run."""
 
-from typing import Any
-
 import numpy as np
-from uncertainties import nominal_value
 
 from ..calibrations.changes import Change
 from ..circuit.gates import gate_name, transitions
+from ..inference.assignment import level_errors
 from ..visualization.report import Table
 from ..visualization.tables import changes_table
 from ..visualization.text import format_error, format_share, format_value
@@ -57,9 +55,11 @@ def all_gates(run: CalibrationRun) -> list[str]:
 
 def readout_error(run: CalibrationRun, qubit: int) -> float | None:
     """The share of shots that were counted as another level than the prepared one."""
-    readout = final_readout(run, qubit)
-    error: Any = readout and readout.results.get("assignment_error")
-    return None if error is None else float(nominal_value(error))
+    settings = run.record.settings
+    if readout := final_readout(run, qubit):
+        return float(level_errors(readout.results["assignment_matrix"]).mean())
+    row = run.calibrations.lookup("assignment_matrix", qubit, "measure", settings.group)
+    return float(level_errors(row.value).mean()) if row and settings.recalibration else None
 
 
 def overview(run: CalibrationRun) -> Table:
