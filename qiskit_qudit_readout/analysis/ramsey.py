@@ -26,8 +26,8 @@ from .traces import (
     wild_notes,
 )
 
-# How far a stale table may put the drive from its line, in Hz per photon. A value that is stored
-# must have no alias within this.
+# How far a stale table may put the drive from its line, beyond the pulse's Stark shift, in Hz per
+# photon. A value that is stored must have no alias within this.
 _PLAUSIBLE_DETUNING = 3e6
 # With more settings of the second pulse than this, its phase follows the delay: it is one curve.
 _MOST_CURVES = 16
@@ -108,11 +108,12 @@ class RamseyAnalysis(QuditCurveAnalysis):
         signal, notes = signal_of(sweep, "delay", series.ravel())
         phase, artificial = settings[signal.series.astype(int)].T
         drive = sweep.coordinates.get("frequency")
+        stark_shift = sweep.metadata.get("stark_shift", 0.0)
         fringes = fit_fringes(
             signal,
             phase,
             artificial,
-            reach=0.0 if drive is None else photons * _PLAUSIBLE_DETUNING,
+            reach=0.0 if drive is None else photons * (_PLAUSIBLE_DETUNING + abs(stark_shift)),
             constraints=self.constraints(),
         )
         detuning, split = measured(*fringes.middle) / photons, measured(*fringes.split) / photons
@@ -130,7 +131,7 @@ class RamseyAnalysis(QuditCurveAnalysis):
             if fringes.signed:
                 updates = {"line_frequency": frequency, "split": split if beats else 0.0}
             if fringes.signed and self.options.retune:
-                updates["frequency"] = frequency + sweep.metadata.get("stark_shift", 0.0)
+                updates["frequency"] = frequency + stark_shift
         notes += fringes.notes + wild_notes(fringes.fit)
         findings = Findings(results, dict.fromkeys(results, "Hz"), updates, fringes.problem, notes)
         curves = Curves(

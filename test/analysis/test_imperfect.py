@@ -4,10 +4,15 @@ import pytest
 
 from test.imperfect import KINDS, study
 
-pytestmark = pytest.mark.parametrize("kind", KINDS)
+# The slow samples each take a few seconds.
+SLOW = {kind: 500 if kind == "decay" else 70 for kind in KINDS}
 
 
-@pytest.mark.parametrize("count", [6, pytest.param(70, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("kind", "count"),
+    [(kind, 6) for kind in KINDS]
+    + [pytest.param(*c, marks=pytest.mark.slow) for c in SLOW.items()],
+)
 def test_imperfect_sweeps_come_out_right(kind, count):
     tally = study(kind, range(count))
     assert not tally.wrong
@@ -16,6 +21,7 @@ def test_imperfect_sweeps_come_out_right(kind, count):
     assert tally.coverage >= 0.85 - 0.7 / count**0.5
 
 
+@pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("count", [3, pytest.param(30, marks=pytest.mark.slow)])
 def test_noise_and_backgrounds_are_rated_bad(kind, count):
     assert len(study(kind, range(count), empty=True).bad) == count

@@ -59,7 +59,10 @@ def test_awkward_sweeps(degree, count):
             scores.append((found.n - truth) / found.s)
     print(f"{len(scores)} of {count} right, and none wrong and rated good")
     assert len(scores) >= 0.99 * count
-    assert np.std(scores) == pytest.approx(1, abs=2.5 / np.sqrt(count))
+    # These drives do not compress, but the error bars must allow for compression that is too weak
+    # to see. So they may be up to 1.5 times the scatter, and no narrower.
+    sampling = 2.5 / np.sqrt(2 * count)
+    assert (1 - sampling) / 1.5 < np.std(scores) < 1 + sampling
 
 
 @pytest.mark.parametrize(

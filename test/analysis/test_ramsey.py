@@ -53,6 +53,12 @@ def test_an_alias_that_the_qubit_could_have_is_refused_until_p0_settles_it():
     assert found.n == pytest.approx(5.0012e9, abs=3e3)
 
 
+def test_a_stark_shift_makes_a_further_alias_plausible():
+    sweep = fringes(-5.6e6, phase=THIRDS, delays=np.arange(32) * 150e-9, frequency=5e9)
+    sweep.metadata["stark_shift"] = 5.5e6
+    assert "alias" in analyze(sweep).problem
+
+
 def test_the_advice_on_aliases_works():
     delays = 10e-6 * np.linspace(0, 1, 21) ** 1.7
     findings = analyze(fringes(1.2e6, phase=THIRDS, delays=delays, frequency=5e9))
