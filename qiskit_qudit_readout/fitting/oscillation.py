@@ -125,10 +125,10 @@ def _fits(model: RabiModel, signal: Signal, constraints: Constraints) -> list[Cu
     fits = fitted(model.starts(signal, constraints, bent=False))
     best = ranked(fits)[0][0]
     # Half periods before the first point have to be counted through the law.
-    unseen = np.abs(signal.x).min() > best.values["pi_amplitude"] / 2
+    unseen = bool(np.abs(signal.x).min() > best.values["pi_amplitude"] / 2)
     plain = not any(best.parameters[name].optional for name in best.free) and best.kept.all()
     if unseen or not plain or best.misfit or best.scatter > _CLOSE * np.ptp(best(signal.x)):
-        fits += fitted(model.starts(signal, constraints, bent=True))
+        fits += fitted(model.starts(signal, constraints, bent=True, every=unseen))
         shifted = fitted([model.shifted_start(signal, constraints)])[0]
         # A free phase lets any period start from rest, so it is no rival unless it is needed.
         if ranked([*fits, shifted])[0][0] is shifted:

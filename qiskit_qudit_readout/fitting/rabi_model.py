@@ -119,9 +119,12 @@ class RabiModel:
         return response_parameters(signal, offset, height) | own
 
     def starts(
-        self, signal: Signal, constraints: Constraints, *, bent: bool
+        self, signal: Signal, constraints: Constraints, *, bent: bool, every: bool = False
     ) -> list[dict[str, Parameter]]:
-        """The most promising curves on a grid of periods, and of bent laws if asked."""
+        """The most promising curves on a grid of periods, and of bent laws if asked.
+
+        With ``every``, the runners-up are returned even if they fit much worse as they stand.
+        """
         u, y = self._sample(signal)
         trials = self._grid(u, constraints, bent)
         if bent and self.photons == 2 and _shows_the_start(signal):
@@ -137,7 +140,7 @@ class RabiModel:
         return [
             self.parameters(signal, trials[i], offsets[i] - heights[i] / 2, heights[i])
             for i in best
-            if i == best[0] or costs[i] < _PROMISING * costs[best[0]]
+            if every or i == best[0] or costs[i] < _PROMISING * costs[best[0]]
         ]
 
     def shifted_start(self, signal: Signal, constraints: Constraints) -> dict[str, Parameter]:

@@ -195,3 +195,10 @@ def test_a_random_phase_leaves_the_magnitude():
     findings = RabiAnalysis().analyze(Sweep(tuple(iq[:, None]), {"amplitude": U}))
     assert findings.updates["amplitude"].n == pytest.approx(1, rel=0.01)
     assert "phase is random" in findings.notes[0]
+
+
+def test_a_late_two_photon_sweep_counts_the_periods_that_it_missed():
+    u = np.linspace(1.3, 2.9, 61)
+    drive = u / (1 + 0.012 * u**4) ** 0.25
+    findings = analyze(u, drive**2 * 1.012**0.5, degree=2, noise=0.01)
+    assert findings.updates["amplitude"].n == pytest.approx(0.2, rel=0.03)
