@@ -10,6 +10,9 @@ import pytest
 # q1simulator imports Qt, though no window is opened.
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
+# Searching these for doctests would leave them half imported where their library is absent.
+collect_ignore = ["stacks"]
+
 _NETWORK = {"socket.connect", "socket.getaddrinfo", "socket.gethostbyname", "socket.sendto"}
 _watching = []
 
