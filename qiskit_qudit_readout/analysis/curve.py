@@ -64,7 +64,7 @@ class QuditCurveAnalysis(QuditAnalysis):
 
         Analysis Options:
             plotter (BasePlotter): Draws the figure.
-            p0 (dict[str, float]): Starting values, by parameter.
+            p0 (dict[str, float]): Starting values, by the names in the model.
             bounds (dict[str, tuple[float, float]]): The least and greatest value, by parameter.
             fixed_parameters (dict[str, float]): Values that are not fitted, by parameter.
         """

@@ -42,16 +42,6 @@ class DecayAnalysis(QuditCurveAnalysis):
 
         signal = offset + height * exp(-(delay - shortest delay) / t1_1)
 
-    Analysis Options:
-        calibrations (QuditCalibrations): The table to write to, if any.
-        auto_update (bool): Whether a good fit is written to the table.
-        group (str): The group of the table to write to.
-        plot (bool): Whether to draw the figure.
-        plotter (BasePlotter): Draws the figure. Its options restyle it.
-        p0 (dict[str, float]): Starting values, by the names in the model.
-        bounds (dict[str, tuple[float, float]]): The least and greatest value of parameters.
-        fixed_parameters (dict[str, float]): Values that are not fitted.
-
     Examples:
         >>> delay = np.linspace(0, 200e-6, 30)
         >>> iq = 3 + 1j * np.exp(-delay / 45e-6)

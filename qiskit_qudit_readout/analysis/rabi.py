@@ -38,16 +38,6 @@ class RabiAnalysis(QuditCurveAnalysis):
     from zero amplitude. The table gets it as ``amplitude``, and gets a ``rabi_law`` that passes
     through the fitted pi/2 amplitude.
 
-    Analysis Options:
-        calibrations (QuditCalibrations): The table to write to, if any.
-        auto_update (bool): Whether a good fit is written to the table.
-        group (str): The group of the table to write to.
-        plot (bool): Whether to draw the figure.
-        plotter (BasePlotter): Draws the figure. Its options restyle it.
-        p0 (dict[str, float]): Starting values, by the names in the model.
-        bounds (dict[str, tuple[float, float]]): The least and greatest value of parameters.
-        fixed_parameters (dict[str, float]): Values that are not fitted.
-
     Examples:
         >>> amplitude = np.linspace(0, 1, 41)
         >>> iq = (2 + 1j) * np.sin(np.pi / 2 * np.tanh(amplitude) / np.tanh(0.4)) ** 2
@@ -108,16 +98,6 @@ class QuadraticRabiAnalysis(RabiAnalysis):
         drive = u**2 / (1 + compression * u**2 + knee * u**4)
 
     Here ``compression`` is always fitted, and ``linear`` stays 0 unless the data asks for it.
-
-    Analysis Options:
-        calibrations (QuditCalibrations): The table to write to, if any.
-        auto_update (bool): Whether a good fit is written to the table.
-        group (str): The group of the table to write to.
-        plot (bool): Whether to draw the figure.
-        plotter (BasePlotter): Draws the figure. Its options restyle it.
-        p0 (dict[str, float]): Starting values, by the names in the model.
-        bounds (dict[str, tuple[float, float]]): The least and greatest value of parameters.
-        fixed_parameters (dict[str, float]): Values that are not fitted.
 
     Examples:
         >>> amplitude = np.linspace(0, 0.7, 41)

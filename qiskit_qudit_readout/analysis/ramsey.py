@@ -56,17 +56,6 @@ class RamseyAnalysis(QuditCurveAnalysis):
     table then gets ``line_frequency`` and ``split`` (0 for one line), and the gate's ``frequency``
     becomes the line's plus the Stark shift that the transmon model gives for its pulse.
 
-    Analysis Options:
-        calibrations (QuditCalibrations): The table to write to, if any.
-        auto_update (bool): Whether a good fit is written to the table.
-        group (str): The group of the table to write to.
-        plot (bool): Whether to draw the figure.
-        plotter (BasePlotter): Draws the figure. Its options restyle it.
-        p0 (dict[str, float]): Starting values, by the names in the model.
-        bounds (dict[str, tuple[float, float]]): The least and greatest value of parameters.
-        fixed_parameters (dict[str, float]): Values that are not fitted.
-        retune (bool): Whether to move the gate's ``frequency`` too.
-
     Examples:
         >>> delay, artificial = (a.ravel() for a in np.meshgrid(np.arange(30) * 1e-7, [-1e6, 2e6]))
         >>> iq = np.exp(-delay / 5e-6) * np.cos(2 * np.pi * (artificial - 250e3) * delay)

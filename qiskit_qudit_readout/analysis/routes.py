@@ -34,12 +34,6 @@ class RoutesAnalysis(QuditAnalysis):
     and so on. The ``qubit_errors`` are those of telling 0 from 1 with each shelving sequence. The
     best of these sequences is ``shelving``, which is empty if none helps.
 
-    Analysis Options:
-        calibrations (QuditCalibrations): The table to write to, if any.
-        auto_update (bool): Whether a good fit is written to the table.
-        group (str): The group of that table.
-        plot (bool): Whether to draw the figure.
-
     Examples:
         >>> noise = np.random.default_rng(0).normal(size=(4, 1000, 2)) @ [1, 1j]
         >>> iq = noise + [[0], [9], [9j], [9j]]

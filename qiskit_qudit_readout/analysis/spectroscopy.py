@@ -52,18 +52,6 @@ class SpectroscopyAnalysis(QuditCurveAnalysis):
     middle), and all the ``lines``, each with its ``frequency``, ``error``, ``width`` and
     ``height``. The table gets the ``frequency``.
 
-    Analysis Options:
-        calibrations (QuditCalibrations): The table to write to, if any.
-        auto_update (bool): Whether a good fit is written to the table.
-        group (str): The group of the table to write to.
-        plot (bool): Whether to draw the figure.
-        plotter (BasePlotter): Draws the figure. Its options restyle it.
-        p0 (dict[str, float]): Starting values, by the names in the model.
-        bounds (dict[str, tuple[float, float]]): The least and greatest value of parameters.
-        fixed_parameters (dict[str, float]): Values that are not fitted.
-        near (float): Take the line nearest to this frequency, in Hz.
-        line (str): Take the "strongest", "narrowest", "widest", "lowest" or "highest" line.
-
     Examples:
         >>> frequency = np.linspace(4.98e9, 5.02e9, 101)
         >>> iq = 2j + 1 / (1 + ((frequency - 5.003e9) / 1e6) ** 2)

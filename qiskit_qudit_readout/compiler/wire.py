@@ -163,7 +163,7 @@ class Wire:
         """Keep the clock through an instruction that is left to the backend."""
         if instruction.name == "id":
             return
-        unit = getattr(instruction, "unit", "dt")
+        unit = instruction.unit if instruction.name == "delay" else "dt"
         if instruction.is_parameterized() or unit == "expr":
             if instruction.name == "delay":
                 self.lose_time(f"a delay on qubit {self.qubit}")
