@@ -17,7 +17,7 @@ LAYERS = [
 OUTSIDE_ALLOWED = {
     "physics": {"numpy", "scipy"},
     "inference": {"numpy", "scipy"},
-    "fitting": {"numpy", "scipy", "lmfit"},
+    "fitting": {"numpy", "scipy"},
 }
 
 
