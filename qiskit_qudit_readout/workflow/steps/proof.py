@@ -11,7 +11,7 @@ from ...experiments.proof import GateProof
 from ...io.sweep import Sweep
 from ..outcome import Outcome
 from .base import MORE_SHOTS, Stage, Step
-from .gates import Rabi, Search
+from .gates import Rabi, Search, Spectroscopy
 from .readout import Clouds, readout_steps
 from .tone import Tone
 from .transition import full_scale
@@ -33,6 +33,8 @@ _SIGNIFICANT = 6.0
 _MOST_NOISE = 3e-4
 # Beyond this error, trains cannot tell which way a pulse is off, so the gate is looked for anew.
 _LOST = 0.3
+# From this error up they may mislead, so spectroscopy and Rabi are asked once more.
+_ASTRAY, _ASTRAY_REASON = 0.1, "The proof found the gate too far off to repair it."
 # The clouds are measured again if a gate that prepared them was off by this much.
 _SPOILS_CLOUDS = 3e-3
 _MOST_ROUNDS, _MOST_UNEXPLAINED_ROUNDS = 7, 3
@@ -125,8 +127,9 @@ class Proof(Step):
         """Whatever else the qudit has left to do at this stage, another proof comes after it."""
         if "played" not in outcome.results:
             return
-        steps = list(self._remedies(qudit, outcome))
-        following = self._following(qudit, outcome) if outcome.good else {}
+        astray = _astray(qudit, outcome)
+        steps = list(self._remedies(qudit, outcome, astray))
+        following = self._following(qudit, outcome, astray) if outcome.good else {}
         others = any(s.stage <= self.stage and not s.waits(qudit) for s in qudit.agenda)
         if outcome.results["refused"] or following or steps or others or self._is_preliminary:
             plain = replace(self, why="", pulses={}, held={}, singles=max(self.singles, SINGLES))
@@ -138,7 +141,7 @@ class Proof(Step):
         """Whether a second proof follows in any case, beside the clouds."""
         return self.round == 1 and not self.check
 
-    def _remedies(self, qudit: "Qudit", outcome: Outcome) -> Iterator[Step]:
+    def _remedies(self, qudit: "Qudit", outcome: Outcome, astray: list[str]) -> Iterator[Step]:
         """The steps that find again what was lost, and that renew what a bad gate has spoiled."""
         results = outcome.results
         earlier = [o for o in qudit.outcomes if o.kind == "proof" and o is not outcome]
@@ -152,6 +155,9 @@ class Proof(Step):
         for gate in lost:
             yield Search(gate, "The proof found that the gate does not reach its level.")
             yield Rabi(gate)
+        for gate in astray:
+            yield Spectroscopy(gate, _ASTRAY_REASON)
+            yield Rabi(gate)
         if lost and qudit.count("scan"):
             yield from readout_steps("A gate that prepared a level did not work.")
         elif (
@@ -161,14 +167,15 @@ class Proof(Step):
         ):
             gates = results["gates"].values()
             off = any(g["explained"] and g["fixable"] > _SPOILS_CLOUDS for g in gates)
-            if lost or off:
+            if lost or astray or off:
                 fine = self.stage == Stage.FINE_PROOF
                 yield Clouds(why="A gate that prepared a level was off.", fine=fine)
 
-    def _following(self, qudit: "Qudit", outcome: Outcome) -> dict[str, Any]:
+    def _following(self, qudit: "Qudit", outcome: Outcome, astray: list[str]) -> dict[str, Any]:
         """How the next proof must differ from this one; nothing if none is needed."""
         results = outcome.results
         errors = {g: e for g, e in results["transfer_errors"].items() if e.n <= _LOST}
+        errors = {gate: error for gate, error in errors.items() if gate not in astray}
         details = {gate: results["gates"][gate] for gate in errors}
         if self.round >= _MOST_ROUNDS:
             return {}
@@ -197,6 +204,8 @@ class Proof(Step):
         if off:
             why = f"The last proof found {', '.join(off)} off in amplitude or frequency."
             return {"why": why, **trials(qudit, off)}
+        if astray or results["lost"]:
+            return {}  # More shots are wasted until those gates are found again.
         if wanted > 2 * self.singles:
             return {"why": "The trains do not behave as two levels would.", "singles": wanted}
         if doubtful and self.effort < MORE_SHOTS**2 and self.singles <= SINGLES:
@@ -226,6 +235,17 @@ def trials(qudit: "Qudit", proposed: Mapping[str, Mapping[str, float]]) -> dict[
         error = row.value + MARGIN * (row.std or 0.0) if row else 1.0
         held[gate] = {"frequency": pulse.frequency, "amplitude": pulse.amplitude, "error": error}
     return {"pulses": pulses, "held": held}
+
+
+def _astray(qudit: "Qudit", outcome: Outcome) -> list[str]:
+    """The gates that are far off in a way that the trains do not explain."""
+    redone = {o.gate for o in qudit.outcomes if o.why == _ASTRAY_REASON}
+    return [
+        gate
+        for gate, own in outcome.results["gates"].items()
+        if not own["explained"] and gate not in redone
+        if _ASTRAY < outcome.results["transfer_errors"][gate].n <= _LOST
+    ]
 
 
 def _provable(qudit: "Qudit") -> list[str]:
