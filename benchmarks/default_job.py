@@ -21,7 +21,7 @@ PARTS = {
     "analyze": "fits",
     "png": "figures",
     "_figure": "figures",
-    "checkpoint": "files",
+    "_checkpoint": "files",
     "save_raw": "files",
     "write_run_report": "files",
 }

@@ -20,8 +20,9 @@ class Findings:
     Attributes:
         results: Values by name, the main one first; a ``ufloat`` where there is an error bar.
         units: The unit of each result that has one.
-        updates: Parameters of the experiment's gate (or of ``measure``) to write to the table.
-            A key may also be a pair ``(gate, parameter)``, with ``None`` for the qudit itself.
+        updates: Parameters of the experiment's gate to write to the table; of ``measure``
+            for a readout sweep, and of the qudit itself if the experiment names no gate. A key may
+            also be a pair ``(gate, parameter)``, with ``None`` for the qudit.
         problem: Why the fit cannot be trusted, and what to try. Then nothing is written.
         notes: What else the user should know, one sentence each.
         figure: Draws the figure. It is called only if a figure is wanted.
@@ -39,6 +40,10 @@ class Findings:
     notes: tuple[str, ...] = ()
     figure: Callable[[], Figure] | None = None
     curves: Any = None
+
+    def __post_init__(self) -> None:
+        notes: Any = self.notes
+        object.__setattr__(self, "notes", (notes,) if isinstance(notes, str) else tuple(notes))
 
     @property
     def quality(self) -> str:

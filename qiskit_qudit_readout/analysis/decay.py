@@ -16,7 +16,7 @@ from ..visualization.curves import Series
 from ..visualization.text import format_value
 from .base import Findings
 from .curve import Curves, QuditCurveAnalysis, summarize
-from .levels import prepared_shots
+from .prepared import prepared_shots
 from .traces import (
     CURVE_POINTS,
     fitted_series,

@@ -13,7 +13,7 @@ from ..inference.clouds import Clouds, fit_clouds
 from ..io.sweep import Sweep
 from ..visualization.routes import plot_routes
 from .base import Findings, QuditAnalysis
-from .levels import prepared_shots
+from .prepared import prepared_shots
 from .traces import title
 
 # How many standard errors better a longer sequence must be than a shorter one.

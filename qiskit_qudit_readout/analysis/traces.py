@@ -69,4 +69,5 @@ def wild_notes(*fits: CurveFit | None) -> tuple[str, ...]:
 def title(name: str, sweep: Sweep) -> str:
     """``name``, with the gate and the qubit where the data tells them."""
     gate, qubits = sweep.metadata.get("gate"), sweep.metadata.get("physical_qubits")
-    return name + (f" of {gate}" if gate else "") + (f" on qubit {qubits[0]}" if qubits else "")
+    name += "" if gate in (None, "measure") else f" of {gate}"
+    return name + (f" on qubit {qubits[0]}" if qubits else "")

@@ -91,7 +91,7 @@ class Row:
 
     def _checked_value(self) -> Any:
         what = f"The {self.parameter} of {self.schedule or 'the qudit'} on qubit {self.qubit}"
-        # The readout's sigma is a width in the IQ plane, and may be one a level.
+        # The readout's sigma is a width in the IQ plane, and may be one per level.
         width = self.parameter == "sigma" and self.schedule != "measure"
         real = width or self.parameter in _REAL
         if isinstance(self.value, str) and not real:

@@ -1,4 +1,4 @@
-"""The table's file: versioned JSON, one row a line."""
+"""The table's file: versioned JSON, with one row per line."""
 
 import json
 import math

@@ -97,7 +97,8 @@ class Wire:
             doubts.append(
                 f"The result on qubit {self.qubit} depends on phases that are not tracked, since "
                 f"{', and '.join(self._untracked)}. It can be far from right. Use named gates "
-                "only, and measure their phases with calibrate(..., phases=True)."
+                "only, and measure their phases with calibrate(..., phases=True). If you meant "
+                "another qubit, name it in the argument qubits."
             )
         if self.tracking and not phases.proved and interferes(self._history):
             doubts.append(
@@ -163,7 +164,7 @@ class Wire:
         """Keep the clock through an instruction that is left to the backend."""
         if instruction.name == "id":
             return
-        unit = instruction.unit if instruction.name == "delay" else "dt"
+        unit = getattr(instruction, "unit", "dt") if instruction.name == "delay" else "dt"
         if instruction.is_parameterized() or unit == "expr":
             if instruction.name == "delay":
                 self.lose_time(f"a delay on qubit {self.qubit}")

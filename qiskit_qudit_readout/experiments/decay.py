@@ -12,7 +12,7 @@ from ..analysis.decay import DecayAnalysis
 from ..calibrations.reported import reported_t1
 from ..calibrations.table import QuditCalibrations
 from .levels import LevelsExperiment
-from .sweeps import delay_samples
+from .swept import delay_samples
 
 
 class QuditDecay(LevelsExperiment):

@@ -13,7 +13,7 @@ from qiskit_experiments.framework import Options
 from ..analysis.base import QuditAnalysis
 from ..analysis.rabi import QuadraticRabiAnalysis, RabiAnalysis
 from ..calibrations.table import QuditCalibrations
-from .sweeps import swept
+from .swept import swept
 from .transition import TransitionExperiment
 
 

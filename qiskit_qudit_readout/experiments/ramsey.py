@@ -15,7 +15,7 @@ from ..analysis.ramsey import RamseyAnalysis
 from ..calibrations.table import QuditCalibrations
 from ..exceptions import QuditError
 from ..physics.drive import stark_shift
-from .sweeps import delay_samples
+from .swept import delay_samples
 from .transition import TransitionExperiment
 
 # The detuning, in Hz per photon, that the default delays allow for beyond what is expected.

@@ -15,7 +15,7 @@ from ..analysis.readout_sweep import ReadoutSweepAnalysis
 from ..calibrations.table import QuditCalibrations
 from ..circuit.pulses import Tone
 from .levels import LevelsExperiment
-from .sweeps import swept
+from .swept import swept
 
 
 class _ReadoutSweep(LevelsExperiment):

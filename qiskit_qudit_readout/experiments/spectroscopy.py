@@ -13,7 +13,7 @@ from qiskit_experiments.framework import Options
 
 from ..analysis.spectroscopy import SpectroscopyAnalysis
 from ..calibrations.table import QuditCalibrations
-from .sweeps import swept
+from .swept import swept
 from .transition import TransitionExperiment
 
 # How far off a stale table may be, in Hz, for each level climbed.

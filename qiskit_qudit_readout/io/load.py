@@ -15,7 +15,7 @@ from qiskit_experiments.framework import ExperimentData
 
 from .._text import decode_text
 from ..exceptions import QuditError
-from . import fields, folders, limits, matlab, names, npz, results, sheets, table
+from . import fields, folders, limits, matlab, names, npz, results, sheets, tabular
 from .options import KINDS, SWEPT, ReadOptions
 from .sweep import Sweep
 
@@ -118,7 +118,7 @@ def _read(path: Path, options: ReadOptions) -> Sweep:
         return npz.read_npy(path, options)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         if sheets.is_workbook(path):
-            return table.read_table(sheets.as_text(path, options), options)
+            return tabular.read_table(sheets.as_text(path, options), options)
         return npz.read_npz(path, options)
     if start.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"MATLAB 7.3")):
         from .hdf5 import read_hdf5  # h5py and xarray are slow to import
@@ -133,7 +133,7 @@ def _read(path: Path, options: ReadOptions) -> Sweep:
     text = _text(path)
     if path.suffix.lower() == ".json" or re.match(r'\s*(?:\{|\[\s*[\[{"])', text):
         return results.read_json(text, path, options)
-    return table.read_table(text, options)
+    return tabular.read_table(text, options)
 
 
 def _text(path: Path) -> str:

@@ -92,7 +92,7 @@ def _for_each_point(swept: Mapping[str, Any], count: int, options: ReadOptions) 
     if not swept:
         raise QuditError(
             f"Nothing says what its {count} circuits sweep. Name the job's input file with "
-            "--job-input, give the sweep with --values or, for one circuit a state, give --levels."
+            "--job-input, give the sweep with --values or, for one circuit per state, --levels."
         )
     for role, values in swept.items():
         if values.size not in (1, count):

@@ -53,7 +53,7 @@ def pi_strength(
 
 
 def linewidth(envelope: FloatArray, photons: int, dt: float) -> float:
-    """The standard deviation, in Hz a photon, of the nearly Gaussian line that a pi pulse sees."""
+    """The standard deviation, in Hz per photon, of a pi pulse's nearly Gaussian line."""
     weights = envelope**photons
     times = (np.arange(envelope.size) - (envelope.size - 1) / 2) * dt
     spread = float(np.sqrt(np.average(times**2, weights=weights))) or dt
@@ -63,7 +63,7 @@ def linewidth(envelope: FloatArray, photons: int, dt: float) -> float:
 def stark_shift(
     transmon: Transmon, transition: tuple[int, int], shape: ComplexArray, dt: float
 ) -> float:
-    """How far above the undriven line, in Hz a photon, a pi pulse of this shape works best.
+    """How far above the undriven line, in Hz per photon, a pi pulse of this shape works best.
 
     The shifts of a two-photon pulse nearly cancel, which perturbation theory gets wrong, so this
     integrates the pulse, with two levels above the upper one.

@@ -82,7 +82,7 @@ class RunFolder:
         return next((path.name for path in self.file("raw").glob(f"{number:02d}-*")), None)
 
     def save_raw(self, job: str, sweeps: Mapping[str, Sweep]) -> None:
-        """Save the raw IQ of a job, as one file a name."""
+        """Save the raw IQ of a job, as one file per name."""
         draft = self.pending / job
         shutil.rmtree(draft, ignore_errors=True)
         draft.mkdir(parents=True)

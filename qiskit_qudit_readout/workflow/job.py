@@ -10,12 +10,13 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
+from ..circuit.gates import transition_of
 from ..experiments.base import QuditExperiment
 from ..io.sweep import Sweep
 from .acquire import acquire
 from .preflight import refusal
 from .qudit import Qudit
-from .steps.base import Step
+from .steps.base import Stage, Step
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,8 @@ def measure(backend: BackendV2, tasks: Sequence[Task], pending: Path | None) -> 
             "experiment_type": task.experiment.experiment_type
         }
         del metadata["device_components"]
+        if task.step.stage == Stage.LAST and transition_of(task.step.gate):
+            metadata["gate"] = metadata["gate"] or task.step.gate  # A user's experiment names none.
         metadata |= task.step.remarks(task.qudit)
         sweeps.append(Sweep.from_points(points, metadata))
     return sweeps

@@ -19,7 +19,9 @@ class Return(qr.QuditAnalysis):
         none, one, two = sweep.means()
         left = abs((two - none) / (one - none))
         problem = "Too few shots." if len(sweep.iq[0]) < 2000 else None
-        return qr.Findings({"<left>": left}, updates={("x01", "left"): left}, problem=problem)
+        return qr.Findings(
+            {"<left>": left}, updates={"left": left}, problem=problem, notes="One note."
+        )
 
 
 class Once(qr.Step):
@@ -35,13 +37,15 @@ class Persistent(Once):
 
 
 def test_it_can_try_again_writes_to_the_table_and_is_in_the_report(tmp_path):
-    run, _ = calibrated(Faults(), levels=2, steps=[Persistent()], out=tmp_path / "run")
+    run, _ = calibrated(Faults(), levels=2, steps=[Persistent("x01")], out=tmp_path / "run")
     assert [o.status for o in run.outcomes if o.kind == "twice"] == ["bad", "good"]
     assert run.flagged == {}
     left = run.calibrations.get_parameter_value("left", 0, "x01")
     assert left < 0.03
     page = (tmp_path / "run" / "report.html").read_text()
-    assert all(text in page for text in ("&lt;left&gt;", "It takes more.", "Too few shots."))
+    assert all(
+        text in page for text in ("&lt;left&gt;", "It takes more.", "One note.", "Too few shots.")
+    )
     assert qr.reanalyze(run.folder).calibrations.get_parameter_value("left", 0, "x01") == left
 
 

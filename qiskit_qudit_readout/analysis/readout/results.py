@@ -94,7 +94,7 @@ def _gain(scan: Scan, default: float | None) -> dict[str, Any]:
 
 
 def _other_settings(data: ReadoutData, scans: Sequence[Scan], best: Scan) -> dict[str, Any]:
-    """The results of an amplitude or duration sweep, with one entry a scan."""
+    """The results of an amplitude or duration sweep, with one entry per scan."""
     results: dict[str, Any] = {}
     for name in (name for name in data.swept if name != "frequency"):
         results[f"readout_{name}"] = _setting(name, best)

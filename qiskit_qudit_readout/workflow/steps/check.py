@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...analysis.base import Findings, QuditAnalysis
-from ...analysis.levels import prepared_shots
+from ...analysis.prepared import prepared_shots
 from ...experiments.readout_sweep import ReadoutFrequencySweep
 from ...fitting.contrast import separation
 from ...io.sweep import Sweep
