@@ -162,7 +162,7 @@ class Decay(_OnLevels):
 
     def shots(self, qudit: "Qudit") -> int:
         """Enough for lifetimes to about 2%."""
-        return 1000
+        return 800
 
     def experiment(self, qudit: "Qudit") -> QuditDecay:
         """The usual one."""
@@ -198,7 +198,7 @@ class Routes(_OnLevels):
 
     def shots(self, qudit: "Qudit") -> int:
         """The experiment plays each circuit eight times."""
-        return 800
+        return 600
 
     def experiment(self, qudit: "Qudit") -> PreparationRoutes:
         """The usual one."""

@@ -37,7 +37,7 @@ _LOST = 0.3
 _ASTRAY, _ASTRAY_REASON = 0.1, "The proof found the gate too far off to repair it."
 # The clouds are measured again if a gate that prepared them was off by this much.
 _SPOILS_CLOUDS = 3e-3
-_MOST_ROUNDS, _MOST_UNEXPLAINED_ROUNDS = 7, 3
+_MOST_ROUNDS, _MOST_UNEXPLAINED_ROUNDS, _LAST_FINE_ROUND = 7, 3, 2
 # Errors from this size up are worth single pulses with many shots, to a fifth of their size.
 _WORTH_COUNTING, _COUNTED_PRECISION, _MOST_SINGLES = 5e-3, 0.2, 300
 
@@ -179,7 +179,9 @@ class Proof(Step):
         details = {gate: results["gates"][gate] for gate in errors}
         if self.round >= _MOST_ROUNDS:
             return {}
-        goal = (_FINE_GOAL if self.fine else _GOAL) * (_ROOM_FOR_DRIFT if self.check else 1.0)
+        # One repair reaches the fine goal, and more would only follow the noise.
+        fine = self.fine and self.round <= _LAST_FINE_ROUND
+        goal = (_FINE_GOAL if fine else _GOAL) * (_ROOM_FOR_DRIFT if self.check else 1.0)
         goal *= not self._is_preliminary
         off = {
             gate: own["best"]
