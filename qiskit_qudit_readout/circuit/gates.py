@@ -140,6 +140,11 @@ def levels_of(gate: str) -> Transition:
     return transition
 
 
+def gate_names(levels: int) -> list[str]:
+    """The names of the gates between the lowest ``levels`` levels, from the bottom up."""
+    return list(map(gate_name, transitions(levels)))
+
+
 def transitions(levels: int) -> list[Transition]:
     """Every one- and two-photon transition among the lowest ``levels``, from the bottom up."""
     return [(i, j) for j in range(1, levels) for i in (j - 1, j - 2) if i >= 0]

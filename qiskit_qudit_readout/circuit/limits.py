@@ -1,7 +1,7 @@
 """What a backend can play."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from qiskit.providers import Backend, BackendV2
@@ -48,6 +48,10 @@ class Limits:
     def round(self, samples: float) -> int:
         """The nearest length, for a pulse or a delay, that the backend can play."""
         return self.step * max(round(samples / self.step), math.ceil(self.min_length / self.step))
+
+    def full_scale(self, pulse: Drive) -> float:
+        """The largest amplitude with which the backend can play a pulse of this shape."""
+        return self.max_amplitude / replace(pulse, amplitude=1.0).peak
 
     def check(self, pulse: Drive | Tone, qubit: int) -> None:
         """Raise :class:`.QuditError` unless the backend can play ``pulse`` as it is."""

@@ -87,7 +87,7 @@ class TransitionExperiment(QuditExperiment):
 
     def _full_scale(self) -> float:
         """The largest amplitude that the gate's pulse can have."""
-        return self._limits.max_amplitude / self._pulse(frequency=1.0, amplitude=1.0).peak
+        return self._limits.full_scale(self._pulse(frequency=1.0, amplitude=1.0))
 
     def _linewidth(self) -> float:
         """The standard deviation of the line that the gate's pulse sees, in Hz per photon."""

@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
 from ..calibrations.table import QuditCalibrations
-from ..circuit.gates import gate_name, transitions
+from ..circuit.gates import gate_name, gate_names, transitions
 from ..circuit.limits import Limits
 from ..circuit.pulses import Drive, gaussian
 from ..exceptions import QuditError
@@ -88,10 +88,7 @@ def parity_errors(
     """The transfer error of each gate if charge parity switched at the worst offset charge."""
     try:
         transmon = table.transmon(qubit, group)
-        pulses = {
-            gate: table.drive(qubit, gate, group=group)
-            for gate in map(gate_name, transitions(levels))
-        }
+        pulses = {gate: table.drive(qubit, gate, group=group) for gate in gate_names(levels)}
     except QuditError:
         return {}
     errors = {}

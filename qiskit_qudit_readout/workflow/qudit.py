@@ -7,7 +7,7 @@ from qiskit.providers import BackendV2
 
 from ..calibrations.routes import is_estimated, routes_to
 from ..calibrations.table import QuditCalibrations
-from ..circuit.gates import gate_name, transitions
+from ..circuit.gates import gate_names
 from .outcome import Outcome
 from .record import Settings
 from .steps.base import Stage, Step
@@ -50,7 +50,7 @@ class Qudit:
     @property
     def all_gates(self) -> list[str]:
         """The gates that are to be calibrated, from the bottom up."""
-        return list(map(gate_name, transitions(self.levels)))
+        return gate_names(self.levels)
 
     @property
     def gates(self) -> list[str]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..calibrations.changes import Change
-from ..circuit.gates import gate_name, transitions
+from ..circuit.gates import gate_names
 from ..inference.assignment import level_errors
 from ..visualization.report import Table
 from ..visualization.tables import changes_table
@@ -50,7 +50,7 @@ def cost(jobs: int, shots: int | None, period: float) -> str:
 
 def all_gates(run: CalibrationRun) -> list[str]:
     """The gates of the run, from the bottom up."""
-    return list(map(gate_name, transitions(run.record.settings.levels)))
+    return gate_names(run.record.settings.levels)
 
 
 def readout_error(run: CalibrationRun, qubit: int) -> float | None:

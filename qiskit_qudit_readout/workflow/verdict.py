@@ -5,7 +5,7 @@ from typing import Any
 
 from ..analysis.proof import excess_error
 from ..calibrations.table import QuditCalibrations
-from ..circuit.gates import gate_name, transitions
+from ..circuit.gates import gate_names
 from .outcome import Outcome
 from .record import Record, Standing
 from .steps.proof import MARGIN
@@ -60,7 +60,7 @@ def _problems(
         yield record.stopped or "The run stopped early."
     # A bad readout can make a gate look bad, and a bad gate the readout, so both are told.
     unread = [_told(o) for o in failed if o.kind in ("readout", "clouds") and o.status == "bad"]
-    for gate in map(gate_name, transitions(standing.levels) if record.proves else ()):
+    for gate in gate_names(standing.levels) if record.proves else ():
         if gate not in errors:
             yield " ".join([_unproven(gate, outcomes, failed), *unread[:1]])
         elif excess := _too_large(gate, errors[gate], record.settings.tolerance, causes[gate]):

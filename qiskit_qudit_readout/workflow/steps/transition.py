@@ -1,7 +1,7 @@
 """The base of the steps that measure one gate."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ...circuit.gates import Transition, levels_of
@@ -41,4 +41,4 @@ class TransitionStep(Step):
 
 def full_scale(qudit: "Qudit", pulse: Drive) -> float:
     """The largest amplitude with which the backend can play a pulse of this shape."""
-    return Limits.of(qudit.backend).max_amplitude / replace(pulse, amplitude=1.0).peak
+    return Limits.of(qudit.backend).full_scale(pulse)
